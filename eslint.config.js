@@ -1,0 +1,33 @@
+import js from "@eslint/js";
+import { defineConfig, globalIgnores } from "eslint/config";
+import globals from "globals";
+
+const inBrowser = ["web/**", "sdk/src/*.js", "examples/**/public/**"];
+
+export default defineConfig([
+  globalIgnores(["target", "sdk/types", "**/.venv"]),
+  js.configs.recommended,
+  {
+    linterOptions: { reportUnusedDisableDirectives: "error" },
+    rules: {
+      eqeqeq: "error",
+      "no-eval": "error",
+      "no-implied-eval": "error",
+      "no-new-func": "error",
+      "no-var": "error",
+      "prefer-const": "error",
+      "no-restricted-properties": [
+        "error",
+        ...["innerHTML", "outerHTML", "insertAdjacentHTML"].map((property) => ({
+          property,
+          message: "Users' text stays text: use textContent.",
+        })),
+      ],
+    },
+  },
+  { files: inBrowser, languageOptions: { globals: globals.browser } },
+  { ignores: inBrowser, languageOptions: { globals: globals.nodeBuiltin } },
+  // Tests run in Node and hand functions to the browser.
+  { files: ["sdk/test/**", "tests/**", "scripts/**"], languageOptions: { globals: globals.browser } },
+  { files: ["sdk/src/**"], rules: { "no-console": "error" } },
+]);
