@@ -1,0 +1,11 @@
+// For backends.
+
+/** @typedef {import("./server/verify.js").VerifiedClaims} VerifiedClaims */
+/** @typedef {import("./server/verify.js").VerifyOptions} VerifyOptions */
+/** @typedef {import("./server/request.js").Authentication} Authentication */
+
+export { KeywheelError } from "./browser.js";
+export { signIdentityToken } from "./server/identity.js";
+export { impersonateUser } from "./server/impersonate.js";
+export { authenticateRequest } from "./server/request.js";
+export { verifyToken } from "./server/verify.js";

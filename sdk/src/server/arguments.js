@@ -1,0 +1,40 @@
+// Checks on what callers pass. Messages name the argument, never its value, which may be a secret.
+
+import { KeywheelError } from "../browser.js";
+
+/**
+ * @param {unknown} condition
+ * @param {string} message
+ * @returns {asserts condition}
+ */
+export function demand(condition, message) {
+  if (!condition) throw new KeywheelError("invalid_argument", message);
+}
+
+/**
+ * @param {string} name
+ * @param {unknown} value
+ */
+export function text(name, value) {
+  demand(typeof value === "string" && value, `${name} must be a non-empty string.`);
+  return value;
+}
+
+/**
+ * @param {string} name
+ * @param {unknown} value
+ * @returns {string} Without a trailing slash.
+ */
+export function httpUrl(name, value) {
+  const url = URL.canParse(String(value)) ? new URL(String(value)) : undefined;
+  demand(url && /^https?:$/.test(url.protocol), `${name} must be an http or https URL.`);
+  return url.origin + url.pathname.replace(/\/+$/, "");
+}
+
+/**
+ * @param {string} name
+ * @returns {string | undefined} The environment variable, where the runtime has any.
+ */
+export function variable(name) {
+  return /** @type {any} */ (globalThis).process?.env?.[name];
+}

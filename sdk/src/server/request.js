@@ -1,0 +1,131 @@
+// Finds out who an HTTP request is from.
+
+import { KeywheelError } from "../browser.js";
+import { demand, httpUrl } from "./arguments.js";
+import { readOptions, refusal, verifyToken } from "./verify.js";
+
+/**
+ * Node's `IncomingMessage`, or a framework's extension of it.
+ * @typedef {object} NodeRequest
+ * @property {Record<string, string | string[] | undefined>} headers
+ * @property {string} [method]
+ * @property {string} [url]
+ * @property {string} [originalUrl]
+ * @property {object} [socket]
+ */
+
+/**
+ * For `handshake`, answer 307 with `headers`.
+ * @typedef {{status: "signed-in", claims: import("./verify.js").VerifiedClaims, token: string}
+ *   | {status: "signed-out", error: KeywheelError}
+ *   | {status: "handshake", headers: Record<string, string>}} Authentication
+ */
+
+/** Marks a handshake just made, so that one that didn't help isn't repeated in a loop. */
+const HANDSHAKE_COOKIE = "__keywheel_handshake";
+const RENEWABLE = ["token_expired", "token_unknown_key"];
+const MAX_COOKIES = 4;
+
+/**
+ * Reads the bearer token, or else the `__session` cookie. Rejects only for bad options or unreachable keys.
+ * @param {Request | NodeRequest} request
+ * @param {import("./verify.js").VerifyOptions & {appUrl?: string}} options `appUrl` is your app's public origin,
+ *   needed behind a proxy.
+ * @returns {Promise<Authentication>}
+ */
+export async function authenticateRequest(request, options) {
+  const { issuer, parties } = readOptions(options);
+  demand(request?.headers, "request must be a Fetch Request or a Node request.");
+  const bearer = /^Bearer +(.*)$/i.exec(header(request, "authorization"));
+  if (bearer) return check(bearer[1], options);
+
+  // Other environments and stale domains leave cookies of the same name.
+  const tokens = cookies(request, "__session").slice(0, MAX_COOKIES);
+  if (!tokens.length) return check("", options);
+  const address = addressOf(request, options.appUrl);
+  const origin = header(request, "origin");
+  const reads = request.method === "GET" || request.method === "HEAD";
+  const foreign = origin
+    ? origin !== address?.origin && !parties?.includes(origin)
+    : header(request, "sec-fetch-site") === "cross-site";
+  if (foreign && (!reads || header(request, "upgrade"))) {
+    return {
+      status: "signed-out",
+      error: refusal("origin_not_allowed", "The cookie is not accepted from that origin."),
+    };
+  }
+
+  const refusals = [];
+  for (const token of tokens) {
+    const result = await check(token, options);
+    if (result.status === "signed-in") return result;
+    refusals.push(result);
+  }
+  const renewable = refusals.find(({ error }) => RENEWABLE.includes(error.code));
+  if (renewable && address && isNavigation(request) && !cookies(request, HANDSHAKE_COOKIE).length) {
+    const headers = {
+      Location: `${issuer}/v1/client/handshake?${new URLSearchParams({ redirect_url: address.href })}`,
+      "Set-Cookie": `${HANDSHAKE_COOKIE}=1; Max-Age=5; Path=/; HttpOnly; SameSite=Lax`,
+      "Cache-Control": "no-store",
+    };
+    return { status: "handshake", headers };
+  }
+  return renewable ?? refusals[0];
+}
+
+/**
+ * @param {string} token
+ * @param {import("./verify.js").VerifyOptions} options
+ * @returns {Promise<Exclude<Authentication, {status: "handshake"}>>}
+ */
+async function check(token, options) {
+  try {
+    return { status: "signed-in", claims: await verifyToken(token, options), token };
+  } catch (error) {
+    if (error instanceof KeywheelError && error.status === 401) return { status: "signed-out", error };
+    throw error;
+  }
+}
+
+/** @param {Request | NodeRequest} request */
+function isNavigation(request) {
+  const destination = header(request, "sec-fetch-dest");
+  return (
+    request.method === "GET" &&
+    (destination ? destination === "document" : header(request, "accept").includes("text/html"))
+  );
+}
+
+/**
+ * The address that the browser asked for. `Host` may be forged; Keywheel redirects only to allowed origins.
+ * @param {Request | NodeRequest} request
+ * @param {string | undefined} appUrl
+ */
+function addressOf(request, appUrl) {
+  const { url = "/", originalUrl = url, socket = {} } = /** @type {NodeRequest} */ (request);
+  const base = `${"encrypted" in socket ? "https" : "http"}://${header(request, "host")}`;
+  const seen = originalUrl.startsWith("/") ? base + originalUrl : originalUrl;
+  if (!URL.canParse(seen)) return undefined;
+  const { origin, pathname, search } = new URL(seen);
+  const site = appUrl === undefined ? origin : new URL(httpUrl("appUrl", appUrl)).origin;
+  return URL.canParse(site) ? new URL(site + pathname + search) : undefined;
+}
+
+/**
+ * @param {Request | NodeRequest} request
+ * @param {string} name In lower case.
+ */
+function header({ headers }, name) {
+  return String((typeof headers.get === "function" ? headers.get(name) : /** @type {any} */ (headers)[name]) ?? "");
+}
+
+/**
+ * @param {Request | NodeRequest} request
+ * @param {string} name
+ */
+function cookies(request, name) {
+  const pairs = header(request, "cookie")
+    .split(";")
+    .map((pair) => pair.trim());
+  return pairs.filter((pair) => pair.startsWith(`${name}=`)).map((pair) => pair.slice(name.length + 1));
+}

@@ -1,0 +1,129 @@
+// Verifies a token against the environment's public keys.
+
+import { errors, jwtVerify } from "jose";
+import { KeywheelError } from "../browser.js";
+import { demand, httpUrl } from "./arguments.js";
+import { keyFinder } from "./jwks.js";
+
+/** @typedef {import("../types.js").Claims} Claims */
+
+/**
+ * @typedef {object} VerifyOptions
+ * @property {string} url The environment's URL, which is the tokens' `iss`.
+ * @property {string[]} [authorizedParties] Your pages' origins. A token minted for any other (`azp`) is refused.
+ * @property {string | (string | null)[]} [audience] The `aud` to accept; `null` in a list stands for browser session
+ *   tokens, which have none. By default only those pass.
+ * @property {boolean} [allowPending] Accept a user who has yet to enrol a required second factor.
+ * @property {number} [clockToleranceSeconds] 5 by default.
+ * @property {string} [jwksUrl] Where to fetch keys, if not under `url`.
+ */
+
+/**
+ * @typedef {object} ClaimHelpers
+ * @property {(permission: string) => boolean} hasPermission In the active organization.
+ * @property {(factor?: import("../types.js").SecondFactor) => boolean} hasMfa Whether any, or that one, is enrolled.
+ * @property {() => boolean} hasVerifiedPhoneNumber
+ * @property {() => Claims["dsf"]} getDefaultSecondFactor
+ * @property {() => number} getFirstFactorAge Seconds since this session proved one; `Infinity` for never.
+ * @property {() => number} getSecondFactorAge Seconds since this session proved one; `Infinity` for never.
+ */
+
+/** @typedef {Claims & ClaimHelpers} VerifiedClaims */
+
+/**
+ * Rejects with a `KeywheelError` whose `status` is 401 for a bad token, and 503 when the keys can't be had.
+ * @param {string | null | undefined} token
+ * @param {VerifyOptions} options
+ * @returns {Promise<VerifiedClaims>}
+ */
+export async function verifyToken(token, options) {
+  const { issuer, jwksUrl, audiences, parties, clockTolerance } = readOptions(options);
+  if (!token) throw refusal("token_missing", "There is no token.");
+  const checks = {
+    issuer,
+    clockTolerance,
+    algorithms: ["RS256", "ES256", "EdDSA"],
+    requiredClaims: ["sub", "sid", "iat", "exp"],
+  };
+  const { payload } = await jwtVerify(token, keyFinder(jwksUrl), checks).catch((error) => {
+    throw explain(error, issuer);
+  });
+  const claims = /** @type {Claims} */ (payload);
+  if (!audiences.includes(claims.aud ?? null)) {
+    throw refusal(
+      "token_wrong_audience",
+      `The token's aud is ${JSON.stringify(claims.aud ?? null)}, which audience does not list.`,
+    );
+  }
+  if (parties && claims.azp !== undefined && !parties.includes(claims.azp)) {
+    throw refusal(
+      "token_wrong_party",
+      `The token is for ${JSON.stringify(claims.azp)}, which authorizedParties does not list.`,
+    );
+  }
+  if (claims.sts !== "active" && !(claims.sts === "pending" && options.allowPending === true)) {
+    throw refusal("session_pending", "The user has yet to enrol a required second factor.");
+  }
+  return withHelpers(claims);
+}
+
+/** @param {VerifyOptions} options */
+export function readOptions(options) {
+  const issuer = httpUrl("url", options?.url);
+  const { audience = [null], authorizedParties, clockToleranceSeconds: clockTolerance = 5 } = options;
+  demand(authorizedParties === undefined || Array.isArray(authorizedParties), "authorizedParties must be an array.");
+  demand(Number.isFinite(clockTolerance) && clockTolerance >= 0, "clockToleranceSeconds must be 0 or more.");
+  return {
+    issuer,
+    clockTolerance,
+    jwksUrl: httpUrl("jwksUrl", options.jwksUrl ?? `${issuer}/.well-known/jwks.json`),
+    audiences: [audience].flat(),
+    // Keywheel's own sign-in page mints the first `__session` cookie.
+    parties: authorizedParties?.concat(issuer).map((party) => new URL(httpUrl("authorizedParties", party)).origin),
+  };
+}
+
+/**
+ * @param {string} code
+ * @param {string} message
+ */
+export function refusal(code, message) {
+  return new KeywheelError(code, message, { status: 401 });
+}
+
+/**
+ * jose's errors carry the token's claims, so they are not kept as a cause, which would end up in logs.
+ * @param {unknown} error
+ * @param {string} issuer
+ */
+function explain(error, issuer) {
+  if (error instanceof KeywheelError) return error;
+  if (error instanceof errors.JWTExpired) return refusal("token_expired", "The token has expired.");
+  if (error instanceof errors.JWKSNoMatchingKey) {
+    return refusal("token_unknown_key", `The token's key is revoked, or is not one of ${issuer}.`);
+  }
+  if (error instanceof errors.JWTClaimValidationFailed) {
+    if (error.claim === "iss") return refusal("token_wrong_issuer", `The token's iss is not ${issuer}.`);
+    if (error.claim === "nbf")
+      return refusal("token_not_yet_valid", "The token is from the future: check this machine's clock.");
+  }
+  return refusal("token_invalid", `The token is invalid: ${/** @type {Error} */ (error).message}`);
+}
+
+/**
+ * @param {Claims} claims
+ * @returns {VerifiedClaims}
+ */
+function withHelpers(claims) {
+  const age = (/** @type {number} */ atIssue) =>
+    atIssue >= 0 ? atIssue + Math.max(Math.floor(Date.now() / 1000) - claims.iat, 0) : Infinity;
+  return {
+    ...claims,
+    hasPermission: (permission) => claims.org?.permissions.includes(permission) ?? false,
+    hasMfa: (factor) => (factor ? claims.mfa.includes(factor) : claims.tfe),
+    hasVerifiedPhoneNumber: () => claims.pnv,
+    getDefaultSecondFactor: () => claims.dsf,
+    getFirstFactorAge: () => age(claims.fva[0]),
+    getSecondFactorAge: () => age(claims.fva[1]),
+  };
+}
