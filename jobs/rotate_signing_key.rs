@@ -1,0 +1,31 @@
+use std::sync::Arc;
+
+use super::{Job, Run};
+use crate::domain::Result;
+use crate::domain::audit::ActorKind;
+use crate::services::{App, Ctx, signing_keys};
+
+pub const JOB: Job = Job {
+    name: "rotate-signing-key",
+    schedule: "0 * * * * *",
+    about: "Promotes the next key when the active one is due, and drops retired keys",
+    work,
+    watch: None,
+};
+
+fn work(app: &Arc<App>, run: &Run) -> Result<String> {
+    let catalog = app.refresh()?;
+    let environments = catalog.all.iter().take_while(|_| run.may_go_on());
+    // Collected first, so that one environment's failure doesn't keep the others from rotating.
+    let outcomes: Vec<_> =
+        environments.map(|env| signing_keys::maintain(&Ctx::new(app, env.clone(), ActorKind::System))).collect();
+    let (mut rotated, mut dropped) = (0, 0);
+    for outcome in outcomes {
+        let done = outcome?;
+        (rotated, dropped) = (rotated + done.0, dropped + done.1);
+    }
+    if rotated + dropped > 0 {
+        tracing::info!(rotated, dropped, "signing keys moved on");
+    }
+    Ok(format!("rotated {rotated}, dropped {dropped}"))
+}

@@ -1,0 +1,160 @@
+//! A thread per job, so that a long purge delays no code, and one that flushes session activity.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use chrono::DateTime;
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+
+use super::{ALL, Job};
+use crate::domain::time::MINUTE;
+use crate::domain::{Code, Error, Millis, Result};
+use crate::services::jobs::{LEASE, Lease};
+use crate::services::{App, activity};
+
+pub(super) const TICK: Duration = Duration::from_secs(1);
+const FLUSH_EVERY: Duration = Duration::from_secs(2);
+
+/// A signal that fires, for every listener, when its sender is dropped.
+#[derive(Clone)]
+struct Stop(Receiver<()>);
+
+impl Stop {
+    fn new() -> (Sender<()>, Self) {
+        let (sender, receiver) = bounded(0);
+        (sender, Self(receiver))
+    }
+
+    fn comes_within(&self, wait: Duration) -> bool {
+        self.0.recv_timeout(wait) != Err(RecvTimeoutError::Timeout)
+    }
+}
+
+/// One run of a job.
+pub(super) struct Run<'a> {
+    stop: &'a Stop,
+    lease_lost: AtomicBool,
+}
+
+impl Run<'_> {
+    pub fn may_go_on(&self) -> bool {
+        !self.lease_lost.load(Ordering::Relaxed) && !self.stop.comes_within(Duration::ZERO)
+    }
+
+    /// Repeats `batch` until it says that it is done, resting as long as it worked so that requests get their turn.
+    pub fn in_batches(&self, mut batch: impl FnMut() -> Result<bool>) -> Result<()> {
+        while self.may_go_on() {
+            let started = Instant::now();
+            if batch()? {
+                break;
+            }
+            self.stop.comes_within(started.elapsed().min(TICK));
+        }
+        Ok(())
+    }
+}
+
+impl Job {
+    fn next_run(&self, now: Millis) -> Result<Millis> {
+        let schedule: cron::Schedule = self.schedule.parse().map_err(Error::fault)?;
+        let next = DateTime::from_timestamp_millis(now).and_then(|now| schedule.after(&now).next());
+        next.map(|next| next.timestamp_millis()).ok_or_else(|| Error::fault("the schedule has no next time"))
+    }
+
+    /// `None` if this node did not get the lease.
+    fn run(&self, app: &Arc<App>, only_if_due: bool, stop: &Stop) -> Result<Option<String>> {
+        let Some(lease) = Lease::take(app, self.name, only_if_due)? else { return Ok(None) };
+        let (run, started_at) = (Run { stop, lease_lost: AtomicBool::new(false) }, app.now());
+        let outcome = thread::scope(|scope| {
+            let (_working, done) = Stop::new();
+            let (run, lease) = (&run, &lease);
+            scope.spawn(move || {
+                while !done.comes_within(Duration::from_millis(LEASE as u64 / 3)) {
+                    run.lease_lost.fetch_or(matches!(lease.renew(), Ok(false)), Ordering::Relaxed);
+                }
+            });
+            (self.work)(app, run)
+        });
+        app.metrics.job_ran(self.name, outcome.is_ok());
+        let next_run_at = match &outcome {
+            _ if !run.may_go_on() => started_at,
+            Ok(_) => self.next_run(started_at)?,
+            Err(_) => self.next_run(started_at)?.min(app.now() + MINUTE),
+        };
+        lease.release(&outcome, next_run_at)?;
+        outcome.map(Some)
+    }
+
+    fn tick(&self, app: &Arc<App>, stop: &Stop) -> Result<()> {
+        let urgent = self.watch.map_or(Ok(false), |watch| watch(app))?;
+        match self.run(app, !urgent, stop)? {
+            Some(outcome) => tracing::debug!(job = self.name, outcome, "job ran"),
+            None if urgent || self.watch.is_none() => drop(stop.comes_within(TICK)),
+            None => {}
+        }
+        Ok(())
+    }
+}
+
+/// Runs a job whether or not it is due, after waiting for any run that is under way.
+pub fn run_now(app: &Arc<App>, job: &Job) -> Result<String> {
+    let (_never, stop) = Stop::new();
+    let patience = Instant::now() + Duration::from_millis(LEASE as u64) + 5 * TICK;
+    while Instant::now() < patience {
+        if let Some(outcome) = job.run(app, false, &stop)? {
+            return Ok(outcome);
+        }
+        thread::sleep(TICK / 10);
+    }
+    Err(Code::Conflict.because(format!("{} is running on another node.", job.name)))
+}
+
+/// Dropping it lets each job finish its batch, and writes the last activity.
+pub struct Scheduler {
+    running: Option<Sender<()>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Scheduler {
+    pub fn start(app: &Arc<App>) -> Self {
+        let (running, stop) = Stop::new();
+        let spawn = |job: Option<&'static Job>| {
+            let (app, stop) = (app.clone(), stop.clone());
+            thread::spawn(move || job.map_or_else(|| keep_flushing(&app, &stop), |job| keep_running(job, &app, &stop)))
+        };
+        Self { running: Some(running), threads: ALL.iter().map(Some).chain([None]).map(spawn).collect() }
+    }
+}
+
+impl Drop for Scheduler {
+    fn drop(&mut self) {
+        self.running = None;
+        // A job that hangs on a dead database or mail server must not keep the process alive.
+        let patience = Instant::now() + 5 * TICK;
+        while Instant::now() < patience && !self.threads.iter().all(JoinHandle::is_finished) {
+            thread::sleep(TICK / 100);
+        }
+    }
+}
+
+fn keep_running(job: &Job, app: &Arc<App>, stop: &Stop) {
+    while !stop.comes_within(Duration::ZERO) {
+        if let Err(error) = job.tick(app, stop) {
+            tracing::warn!(job = job.name, error = error.detail(), "job failed");
+            stop.comes_within(TICK);
+        }
+    }
+}
+
+fn keep_flushing(app: &App, stop: &Stop) {
+    let mut stopping = false;
+    while !stopping {
+        stopping = stop.comes_within(FLUSH_EVERY);
+        // Refreshing keeps an idle node's JWKS current for when the database goes away.
+        if let Err(error) = activity::flush(app).and_then(|()| app.refresh()) {
+            tracing::warn!(error = error.detail(), "the database is not answering");
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The command line, one file per command. Every command works on the database while servers run.
+
+mod api_keys;
+mod db;
+mod doctor;
+mod environments;
+mod jobs;
+mod keys;
+mod operators;
+mod output;
+mod serve;
+mod settings;
+
+use std::io::Read;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::domain::audit::ActorKind;
+use crate::domain::environment::DEFAULT_SLUG;
+use crate::domain::{Error, Result, Secret, input};
+use crate::services::{App, Ctx};
+use output::Output;
+use settings::Flags;
+
+/// A self-hosted authentication server.
+///
+/// Each flag is also a variable: --public-url is KEYWHEEL_PUBLIC_URL. Secrets are variables only, each also …_FILE:
+/// KEYWHEEL_MASTER_KEY, KEYWHEEL_PREVIOUS_MASTER_KEY, KEYWHEEL_SMS_WEBHOOK_SECRET, KEYWHEEL_TWILIO_AUTH_TOKEN, and any
+/// URL that holds a password.
+#[derive(Parser)]
+#[command(name = "keywheel", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// The environment to act on [default: default]
+    #[arg(long, global = true, value_name = "SLUG")]
+    environment: Option<String>,
+    #[command(flatten, next_help_heading = "Configuration")]
+    flags: Flags,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server; the first start sets everything up
+    Serve,
+    /// List, rotate, revoke and import signing keys
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Create, list and revoke secret keys and access keys
+    #[command(subcommand)]
+    ApiKeys(api_keys::Command),
+    /// Create and list environments
+    #[command(subcommand)]
+    Environments(environments::Command),
+    /// Create and rescue the people who may use the dashboard
+    #[command(subcommand)]
+    Operators(operators::Command),
+    /// List the background jobs, or run one now
+    #[command(subcommand)]
+    Jobs(jobs::Command),
+    /// Back up or move the database, or recover from a lost master key
+    #[command(subcommand)]
+    Db(db::Command),
+    /// Check the configuration, the database, the keys and the jobs; changes nothing
+    Doctor,
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    match cli.run() {
+        Ok(output) => output.print(cli.json),
+        Err(error) => output::fail(&error, cli.json),
+    }
+}
+
+impl Cli {
+    fn run(&self) -> Result<Output> {
+        self.flags.start_logging(matches!(self.command, Command::Serve))?;
+        let ctx = || {
+            let app = App::open(self.flags.config(None)?)?;
+            let slug = settings::plain("ENVIRONMENT", &self.environment).map(|slug| input::folded(&slug));
+            let env = app.catalog().by_slug(slug.as_deref().unwrap_or(DEFAULT_SLUG))?;
+            Ok::<_, Error>(Ctx::new(&app, env, ActorKind::Cli))
+        };
+        match &self.command {
+            Command::Serve => serve::run(&self.flags, self.json),
+            Command::Keys(command) => command.run(&ctx()?),
+            Command::ApiKeys(command) => command.run(&ctx()?),
+            Command::Environments(command) => command.run(&ctx()?),
+            Command::Operators(command) => command.run(&ctx()?),
+            Command::Jobs(command) => command.run(&ctx()?),
+            Command::Db(command) => command.run(self.flags.config(None)?),
+            Command::Doctor => Ok(doctor::run(&self.flags.config(None)?)),
+        }
+    }
+}
+
+/// A file, or standard input for `-`, without the line break that ends it.
+fn read_secret(path: &str) -> Result<Secret> {
+    let mut bytes = zeroize::Zeroizing::new(Vec::new());
+    let source: std::io::Result<Box<dyn Read>> = if path == "-" {
+        Ok(Box::new(std::io::stdin()))
+    } else {
+        std::fs::File::open(path).map(|file| Box::new(file) as _)
+    };
+    // Someone may paste the secret itself where its path belongs.
+    let shown = if path.contains("PRIVATE KEY") { "that path" } else { path };
+    source
+        .and_then(|source| source.take(1 << 20).read_to_end(&mut bytes))
+        .map_err(|error| Error::fault(format!("cannot read {shown}: {error}")))?;
+    let text = input::decode_text(&bytes).ok_or_else(|| Error::fault(format!("{shown} is not text")))?;
+    let line = text.strip_suffix('\n').map_or(&*text, |line| line.strip_suffix('\r').unwrap_or(line));
+    Ok(line.into())
+}

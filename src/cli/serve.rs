@@ -1,0 +1,92 @@
+use serde_json::{Map, Value};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::output::Output;
+use super::settings::Flags;
+use crate::delivery::Transports;
+use crate::domain::address::Channel;
+use crate::domain::api_key::ApiKeyKind;
+use crate::domain::audit::ActorKind;
+use crate::domain::environment::EnvironmentKind;
+use crate::domain::{Error, Result};
+use crate::http::Server;
+use crate::jobs::Scheduler;
+use crate::services::{App, Ctx, api_keys, environments, operators};
+
+pub fn run(flags: &Flags, json: bool) -> Result<Output> {
+    raise_open_file_limit();
+    let options = flags.server_options()?;
+    let address = options.listener.local_addr().map_err(Error::fault)?;
+    let app = App::open(flags.config(Some(address.port()))?)?;
+    let ctx = Ctx::new(&app, app.catalog().default_env()?, ActorKind::System);
+    warn_about_surprises(&ctx, address.ip().is_loopback());
+    banner(&ctx, address)?.print(json || flags.logs_json()?);
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(Error::fault)?;
+    runtime.block_on(async {
+        let [mut terminate, mut interrupt] = [
+            signal(SignalKind::terminate()).map_err(Error::fault)?,
+            signal(SignalKind::interrupt()).map_err(Error::fault)?,
+        ];
+        // Dropped in reverse: requests finish first, and then their activity is written.
+        let _scheduler = Scheduler::start(&app);
+        let _server = Server::start(app.clone(), options)?;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        tracing::info!("stopping");
+        Ok(Output::default())
+    })
+}
+
+/// The usual soft limit of 1024 would end at as many connections.
+fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.unwrap_or(u64::MAX).min(65_536);
+    if limit.current.is_some_and(|current| current < wanted) {
+        setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }).ok();
+    }
+}
+
+fn warn_about_surprises(ctx: &Ctx, on_loopback: bool) {
+    let app = &ctx.app;
+    let is_public = app.public.kind() == EnvironmentKind::Production;
+    for env in app.catalog().tenants() {
+        if env.is_development() && (is_public || !on_loopback) {
+            tracing::warn!(
+                environment = env.slug,
+                "others may reach this development environment, which trusts loopback origins and may log codes"
+            );
+        } else if !env.is_development() && !app.transports.has(Channel::Email) {
+            tracing::warn!(environment = env.slug, "{}", Transports::how_to_add(Channel::Email));
+        }
+    }
+}
+
+/// On standard output, apart from the log: it may hold the set-up link and the first secret key.
+fn banner(ctx: &Ctx, address: std::net::SocketAddr) -> Result<Output> {
+    let url = &ctx.env.location.url;
+    let mut lines = vec![
+        ("url", "URL", url.clone()),
+        ("jwks_url", "JWKS", format!("{url}/.well-known/jwks.json")),
+        ("api_reference_url", "API reference", format!("{url}/docs")),
+    ];
+    lines.push(match operators::setup_token(ctx)? {
+        Some(token) => ("setup_url", "Dashboard set-up", format!("{url}/dashboard/setup?token={}", token.expose())),
+        None => ("dashboard_url", "Dashboard", format!("{url}/dashboard")),
+    });
+    if environments::record_start(&ctx.app)? && ctx.env.is_development() {
+        let (_, secret) = api_keys::create(ctx, ApiKeyKind::Secret, Some("First key"))?;
+        lines.push(("secret_key", "Secret key (shown once)", secret.expose().to_owned()));
+    }
+    let heading = format!("Keywheel {} is listening on {address} ({})", env!("CARGO_PKG_VERSION"), ctx.env.kind);
+    let text =
+        lines.iter().fold(format!("{heading}\n\n"), |text, (_, label, value)| format!("{text}  {label:<24} {value}\n"));
+    let fields = lines
+        .into_iter()
+        .map(|(name, _, value)| (name, value))
+        .chain([("message", heading), ("listen", address.to_string())]);
+    Ok(Output::new(fields.map(|(name, value)| (name.to_owned(), Value::from(value))).collect::<Map<_, _>>(), text))
+}

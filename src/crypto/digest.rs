@@ -1,0 +1,172 @@
+//! Password digests: Keywheel's own Argon2id, and the formats that other systems export.
+
+use std::num::NonZeroU32;
+
+use argon2::{Argon2, Block, Params, PasswordHash, Version};
+use aws_lc_rs::pbkdf2;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+
+use super::{decode_base64, same};
+use crate::domain::{Error, Result};
+
+// OWASP's minimum for Argon2id.
+const MEMORY_KIB: u32 = 19 * 1024;
+const PASSES: u32 = 2;
+/// An imported digest may cost this much memory and a few seconds; more would let one sign-in stall all others.
+const MAX_MEMORY_KIB: u64 = 256 * 1024;
+const BCRYPT_READS: usize = 72;
+
+/// Argon2's working memory, reused from one hash to the next.
+#[derive(Default)]
+pub struct Scratch(Vec<Block>);
+
+enum Scheme {
+    Argon2(argon2::Algorithm, Version, Params),
+    Bcrypt(String),
+    Scrypt(scrypt::Params),
+    Pbkdf2(pbkdf2::Algorithm, NonZeroU32),
+}
+
+pub struct Digest {
+    scheme: Scheme,
+    salt: Vec<u8>,
+    hash: Vec<u8>,
+}
+
+pub fn hash(password: &str, scratch: &mut Scratch) -> Result<String> {
+    let params = Params::new(MEMORY_KIB, PASSES, 1, None).map_err(Error::fault)?;
+    let (salt, mut hash) = (rand::random::<[u8; 16]>(), [0; 32]);
+    scratch.run(&Argon2::from(params), password, &salt, &mut hash).map_err(Error::fault)?;
+    let [salt, hash] = [&salt[..], &hash].map(|bytes| STANDARD_NO_PAD.encode(bytes));
+    Ok(format!("$argon2id$v=19$m={MEMORY_KIB},t={PASSES},p=1${salt}${hash}"))
+}
+
+impl Scratch {
+    fn run(&mut self, argon2: &Argon2, password: &str, salt: &[u8], out: &mut [u8]) -> argon2::Result<()> {
+        // glibc gives a freed allocation back to the system only if it is over 32 MiB. Untouched pages cost nothing.
+        self.0.reserve((33 * 1024usize).saturating_sub(self.0.len()));
+        self.0.resize(argon2.params().block_count(), Block::default());
+        argon2.hash_password_into_with_memory(password.as_bytes(), salt, out, &mut self.0)
+    }
+}
+
+impl Digest {
+    /// `None` for an unknown format, or a cost beyond the limits.
+    pub fn parse(text: &str) -> Option<Self> {
+        let parts: Vec<&str> = text.split('$').collect();
+        let raw = |salt: &str| salt.as_bytes().to_vec();
+        let (scheme, salt, hash) = match parts[..] {
+            ["", "2a" | "2b" | "2x" | "2y", ..] => {
+                let affordable = (4..=15).contains(&text.parse::<bcrypt::HashParts>().ok()?.get_cost());
+                return affordable.then(|| Self {
+                    scheme: Scheme::Bcrypt(text.to_owned()),
+                    salt: vec![],
+                    hash: vec![],
+                });
+            }
+            ["", name, .., salt, hash] if name.starts_with("argon2") => {
+                (argon2(text)?, decode_base64(salt)?, decode_base64(hash)?)
+            }
+            // PHC and passlib
+            ["", "scrypt", costs, salt, hash] => {
+                let n = 1u32.checked_shl(named(costs, "ln")?)?;
+                (scrypt(n, named(costs, "r")?, named(costs, "p")?)?, decode_base64(salt)?, decode_base64(hash)?)
+            }
+            ["", name, costs, salt, hash] => {
+                let rounds = named(costs, "i").or_else(|| costs.parse().ok())?;
+                (
+                    pbkdf2(name.strip_prefix("pbkdf2")?.trim_start_matches('-'), rounds)?,
+                    decode_base64(salt)?,
+                    decode_base64(hash)?,
+                )
+            }
+            // Django
+            ["scrypt", n, salt, r, p, hash] => {
+                (scrypt(n.parse().ok()?, r.parse().ok()?, p.parse().ok()?)?, raw(salt), decode_base64(hash)?)
+            }
+            [name, rounds, salt, hash] => {
+                (pbkdf2(name.strip_prefix("pbkdf2_")?, rounds.parse().ok()?)?, raw(salt), decode_base64(hash)?)
+            }
+            // Werkzeug
+            [method, salt, hash] => {
+                let scheme = match method.split(':').collect::<Vec<_>>()[..] {
+                    ["scrypt", n, r, p] => scrypt(n.parse().ok()?, r.parse().ok()?, p.parse().ok()?)?,
+                    ["pbkdf2", name, rounds] => pbkdf2(name, rounds.parse().ok()?)?,
+                    _ => return None,
+                };
+                (scheme, raw(salt), hex::decode(hash).ok()?)
+            }
+            _ => return None,
+        };
+        (16..=128).contains(&hash.len()).then_some(Self { scheme, salt, hash })
+    }
+
+    pub fn family(&self) -> &'static str {
+        match self.scheme {
+            Scheme::Argon2(..) => "argon2",
+            Scheme::Bcrypt(_) => "bcrypt",
+            Scheme::Scrypt(_) => "scrypt",
+            Scheme::Pbkdf2(..) => "pbkdf2",
+        }
+    }
+
+    pub fn verify(&self, password: &str, scratch: &mut Scratch) -> bool {
+        let (bytes, mut derived) = (password.as_bytes(), vec![0; self.hash.len()]);
+        let done = match &self.scheme {
+            Scheme::Bcrypt(text) => return bcrypt::verify(password, text).unwrap_or(false),
+            Scheme::Pbkdf2(prf, rounds) => return pbkdf2::verify(*prf, *rounds, &self.salt, bytes, &self.hash).is_ok(),
+            Scheme::Scrypt(params) => scrypt::scrypt(bytes, &self.salt, params, &mut derived).is_ok(),
+            Scheme::Argon2(algorithm, version, params) => scratch
+                .run(&Argon2::new(*algorithm, *version, params.clone()), password, &self.salt, &mut derived)
+                .is_ok(),
+        };
+        done && same(derived, &self.hash)
+    }
+
+    /// Whether to replace this digest with Keywheel's own, now that `password` has matched it.
+    pub fn should_upgrade(&self, password: &str) -> bool {
+        match &self.scheme {
+            Scheme::Argon2(argon2::Algorithm::Argon2id, _, params) => {
+                params.m_cost() < MEMORY_KIB || params.m_cost() * params.t_cost() < MEMORY_KIB * PASSES
+            }
+            // bcrypt ignores the tail, so a longer password that matched may not be the one that the user knows.
+            Scheme::Bcrypt(_) => password.len() < BCRYPT_READS,
+            _ => true,
+        }
+    }
+}
+
+fn named(costs: &str, name: &str) -> Option<u32> {
+    costs.split(',').find_map(|cost| cost.strip_prefix(name)?.strip_prefix('=')?.parse().ok())
+}
+
+fn argon2(text: &str) -> Option<Scheme> {
+    let phc = PasswordHash::new(text).ok()?;
+    let params = Params::try_from(&phc).ok()?;
+    let version = Version::try_from(phc.version.unwrap_or(0x10)).ok()?;
+    let memory = u64::from(params.m_cost());
+    let affordable = memory <= MAX_MEMORY_KIB && memory * u64::from(params.t_cost()) <= 8 * MAX_MEMORY_KIB;
+    affordable.then_some(Scheme::Argon2(phc.algorithm.as_str().parse().ok()?, version, params))
+}
+
+fn scrypt(n: u32, r: u32, p: u32) -> Option<Scheme> {
+    let memory = u64::from(n) * u64::from(r) / 8;
+    let affordable = n > 1
+        && n.is_power_of_two()
+        && r <= 64
+        && p <= 16
+        && memory <= MAX_MEMORY_KIB
+        && memory * u64::from(p) <= 4 * MAX_MEMORY_KIB;
+    affordable.then(|| scrypt::Params::new(n.ilog2() as u8, r, p).ok().map(Scheme::Scrypt))?
+}
+
+fn pbkdf2(hash_name: &str, rounds: u32) -> Option<Scheme> {
+    let prf = match hash_name {
+        "" | "sha1" => pbkdf2::PBKDF2_HMAC_SHA1,
+        "sha256" => pbkdf2::PBKDF2_HMAC_SHA256,
+        "sha512" => pbkdf2::PBKDF2_HMAC_SHA512,
+        _ => return None,
+    };
+    NonZeroU32::new(rounds).filter(|rounds| rounds.get() <= 5_000_000).map(|rounds| Scheme::Pbkdf2(prf, rounds))
+}

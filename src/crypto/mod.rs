@@ -1,0 +1,59 @@
+//! Cryptography, all of it from libraries. Nothing here knows about HTTP or storage.
+
+pub mod digest;
+pub mod jwt;
+pub mod keys;
+pub mod passwords;
+pub mod seal;
+pub mod totp;
+
+use aws_lc_rs::{constant_time, hmac};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use rand::RngExt;
+use rand::distr::{Alphanumeric, SampleString};
+
+use crate::domain::Secret;
+
+pub fn base64url(bytes: impl AsRef<[u8]>) -> String {
+    URL_SAFE_NO_PAD.encode(bytes)
+}
+
+/// A prefix and 256 random bits, in letters and digits so that a double click selects it whole.
+pub fn random_token(prefix: &str) -> Secret {
+    format!("{prefix}{}", Alphanumeric.sample_string(&mut rand::rng(), 43)).into()
+}
+
+pub fn random_code() -> Secret {
+    format!("{:06}", rand::rng().random_range(0..1_000_000)).into()
+}
+
+/// Ten characters (50 bits) from an alphabet without look-alikes.
+pub fn random_backup_code() -> Secret {
+    const ALPHABET: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
+    (0..10).map(|_| ALPHABET[rand::rng().random_range(0..ALPHABET.len())] as char).collect::<String>().into()
+}
+
+/// The stored form of a random token. It has too much entropy to need a salt or a slow hash.
+pub fn hash(token: &str) -> String {
+    base64url(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, token.as_bytes()))
+}
+
+pub fn hmac_sha256(key: &[u8], message: &[u8]) -> hmac::Tag {
+    hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, key), message)
+}
+
+/// A hash that needs `key`, for values with too little entropy to survive a stolen database, and for derived keys.
+pub fn keyed_hash(key: &Secret, parts: &[&str]) -> String {
+    base64url(hmac_sha256(key.expose().as_bytes(), parts.join("\0").as_bytes()))
+}
+
+/// Equality in constant time.
+pub fn same(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
+    constant_time::verify_slices_are_equal(a.as_ref(), b.as_ref()).is_ok()
+}
+
+/// Base64 in any of its dialects: padded or not, standard, URL-safe, or passlib's with `.` for `+`.
+pub fn decode_base64(text: &str) -> Option<Vec<u8>> {
+    URL_SAFE_NO_PAD.decode(text.trim_end_matches('=').replace(['+', '.'], "-").replace('/', "_")).ok()
+}

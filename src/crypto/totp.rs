@@ -1,0 +1,68 @@
+//! RFC 6238 with the parameters that every authenticator app has: SHA-1, six digits, 30 seconds.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use qrcode::QrCode;
+use qrcode::render::svg;
+use totp_rs::{Builder, Totp};
+
+use super::same;
+use crate::domain::time::SECOND;
+use crate::domain::{Error, Millis, Result, Secret};
+
+const STEP_SECONDS: i64 = 30;
+
+/// 160 random bits in Base32.
+pub fn generate() -> Secret {
+    totp_rs::Secret::new_stack(rand::random()).to_base32().into()
+}
+
+fn builder(secret: &Secret) -> Result<Builder> {
+    Ok(Builder::new().with_secret(totp_rs::Secret::try_from_base32(secret.expose()).map_err(Error::fault)?))
+}
+
+/// The time step, within one of now and later than `after`, whose code this is.
+pub fn matching_step(secret: &Secret, code: &Secret, after: i64, now: Millis) -> Result<Option<i64>> {
+    let totp: Totp = builder(secret)?.build().map_err(Error::fault)?;
+    let current = now / SECOND / STEP_SECONDS;
+    let matches = |step: &i64| same(totp.generate((step * STEP_SECONDS) as u64).to_string(), code.expose());
+    Ok((current - 1..=current + 1).filter(|step| *step > after).filter(matches).max())
+}
+
+pub fn otpauth_uri(secret: &Secret, issuer: &str, account: &str) -> Result<Secret> {
+    // A colon separates the two in the label, and a QR code holds only so much.
+    let label = |text: &str| text.replace(':', " ").chars().take(64).collect::<String>();
+    let totp = builder(secret)?.with_issuer(Some(label(issuer))).with_account_name(label(account)).build();
+    Ok(totp.and_then(|totp| totp.to_url()).map_err(Error::fault)?.into())
+}
+
+pub fn qr_code_data_url(uri: &Secret) -> Result<Secret> {
+    let image =
+        QrCode::new(uri.expose()).map_err(Error::fault)?.render::<svg::Color>().min_dimensions(200, 200).build();
+    Ok(format!("data:image/svg+xml;base64,{}", STANDARD.encode(image)).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The SHA-1 rows of RFC 6238, appendix B. Six digits are the last six of its eight.
+    #[test]
+    fn the_vectors_of_rfc_6238_match() {
+        let secret = Secret::from(totp_rs::Secret::new_stack(*b"12345678901234567890").to_base32());
+        let vectors = [
+            (59, "94287082"),
+            (1_111_111_109, "07081804"),
+            (1_111_111_111, "14050471"),
+            (1_234_567_890, "89005924"),
+            (2_000_000_000, "69279037"),
+            (20_000_000_000, "65353130"),
+        ];
+        for (time, code) in vectors {
+            let step_at = |now: i64| matching_step(&secret, &code[2..].into(), -1, now * SECOND).unwrap();
+            assert_eq!(step_at(time), Some(time / 30));
+            assert_eq!(step_at(time + 30), Some(time / 30));
+            assert_eq!(step_at(time + 60), None);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! E-mail addresses and phone numbers.
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::attempt::{Challenge, Strategy};
+use super::environment::Environment;
+use super::id::entity;
+use super::input::{folded, is_blank, is_dash};
+use super::session::Session;
+use super::user::User;
+use super::{Error, Id, Millis, Result};
+
+text_enum!(Channel { Email = "email", Sms = "sms" });
+
+impl Channel {
+    pub fn param(self) -> &'static str {
+        match self {
+            Self::Email => "email_address",
+            Self::Sms => "phone_number",
+        }
+    }
+
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Email => "e-mail address",
+            Self::Sms => "phone number",
+        }
+    }
+
+    pub fn strategy(self) -> Strategy {
+        match self {
+            Self::Email => Strategy::EmailCode,
+            Self::Sms => Strategy::PhoneCode,
+        }
+    }
+
+    pub fn parse(self, typed: &str) -> Result<String> {
+        let (parsed, hint) = match self {
+            Self::Email => (email(typed), "Enter an e-mail address, such as name@example.com."),
+            Self::Sms => (phone(typed), "Enter a phone number with its country code, such as +1 202 555 0143."),
+        };
+        parsed.ok_or_else(|| Error::invalid(self.param(), hint))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Address {
+    pub id: Id<Address>,
+    pub environment_id: Id<Environment>,
+    pub user_id: Id<User>,
+    pub channel: Channel,
+    pub value: String,
+    /// Whether signing in with this address means this user. At most one row per value has it.
+    pub identifies: bool,
+    pub verified_at: Option<Millis>,
+    /// The session that answered the code, which thereby proved that it holds the phone.
+    pub verified_in: Option<Id<Session>>,
+    pub reserved_for_second_factor: bool,
+    pub default_second_factor: bool,
+    pub current_challenge_id: Option<Id<Challenge>>,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Address, "idn", "address");
+
+impl Address {
+    pub fn verified(&self) -> bool {
+        self.verified_at.is_some()
+    }
+}
+
+/// The stored spelling of whatever identifies a user. Text that is no address is only folded.
+pub fn identifier(typed: &str) -> String {
+    email(typed).or_else(|| phone(typed)).unwrap_or_else(|| folded(typed))
+}
+
+fn email(typed: &str) -> Option<String> {
+    let folded = folded(typed);
+    let (local, domain) = folded.rsplit_once('@')?;
+    // Through ASCII and back, so that `xn--` and Unicode spellings of a domain are one address.
+    let ascii = idna::domain_to_ascii_strict(domain).ok().filter(|ascii| ascii.contains('.'))?;
+    let plain = !local.chars().any(|c| is_blank(c) || c.is_control() || "\"<>".contains(c));
+    let valid = plain && email_address::EmailAddress::is_valid_local_part(local) && local.len() + ascii.len() < 254;
+    valid.then(|| format!("{local}@{}", idna::domain_to_unicode(&ascii).0))
+}
+
+fn phone(typed: &str) -> Option<String> {
+    let spelled = folded(typed).nfkc().collect::<String>().replace("(0)", "");
+    let separator = |c: &char| is_blank(*c) || is_dash(*c) || "()./".contains(*c);
+    let compact: String = spelled.trim_start_matches("tel:").chars().filter(|c| !separator(c)).collect();
+    let digits = ["+", "00", "011"].iter().find_map(|prefix| compact.strip_prefix(prefix))?;
+    if !(6..=16).contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let number = phonenumber::parse(None, format!("+{digits}")).ok().filter(phonenumber::is_valid)?;
+    Some(number.format().mode(phonenumber::Mode::E164).to_string())
+}

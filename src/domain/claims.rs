@@ -1,0 +1,120 @@
+//! The one claims builder, for every kind of session.
+
+use serde::Serialize;
+use serde_json::value::RawValue;
+use serde_json::{Map, Value};
+
+use super::attempt::Strategy;
+use super::organization::Organization;
+use super::session::{Session, SessionStatus};
+use super::time::SECOND;
+use super::user::Factors;
+use super::{Id, Millis};
+
+pub const NAMES: &[&str] = &[
+    "iss",
+    "sub",
+    "sid",
+    "iat",
+    "nbf",
+    "exp",
+    "aud",
+    "azp",
+    "v",
+    "sts",
+    "fva",
+    "org",
+    "tfe",
+    "mfa",
+    "pnv",
+    "dsf",
+    "roles",
+    "external_id",
+    "email",
+    "name",
+    "act",
+    "attributes",
+    "impersonated_user_id",
+    "copilot_id",
+    "role",
+];
+
+/// A session with all that its tokens say and all that decides who may have one: the result of the mint's one read.
+#[derive(Clone, Debug)]
+pub struct SessionView {
+    pub session: Session,
+    pub factors: Factors,
+    pub user_last_active_at: Millis,
+    pub org: Option<OrgClaim>,
+    pub client_token_hash: Option<String>,
+    /// Whether this is its client's current session.
+    pub is_current: bool,
+    /// The deployment's revision at the moment of the read.
+    pub revision: i64,
+}
+
+#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
+pub struct OrgClaim {
+    #[schema(value_type = String)]
+    pub id: Id<Organization>,
+    pub slug: String,
+    pub role: String,
+    /// Sorted. Stored as the JSON that goes into the token.
+    #[schema(value_type = Vec<String>)]
+    pub permissions: Box<RawValue>,
+}
+
+#[derive(Serialize)]
+pub struct Claims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    sid: &'a str,
+    iat: i64,
+    nbf: i64,
+    exp: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub azp: Option<&'a str>,
+    v: u8,
+    sts: SessionStatus,
+    fva: [i64; 2],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub org: Option<&'a OrgClaim>,
+    tfe: bool,
+    mfa: Vec<Strategy>,
+    pnv: bool,
+    dsf: Option<Strategy>,
+    #[serde(flatten)]
+    extra: Map<String, Value>,
+}
+
+impl<'a> Claims<'a> {
+    pub fn new(issuer: &'a str, view: &'a SessionView, lifetime_seconds: i64, now: Millis) -> Self {
+        let SessionView { session, factors, org, .. } = view;
+        let age = |proved_at: Option<Millis>| proved_at.map_or(-1, |at| (now - at).max(0) / SECOND);
+        let iat = now / SECOND;
+        Self {
+            iss: issuer,
+            sub: session.user_id.as_str(),
+            sid: session.id.as_str(),
+            iat,
+            nbf: iat - 5,
+            exp: iat + lifetime_seconds,
+            azp: None,
+            v: 2,
+            sts: session.status,
+            fva: [age(session.first_factor_at), age(session.second_factor_at)],
+            org: org.as_ref().filter(|_| session.status == SessionStatus::Active),
+            tfe: factors.any(),
+            mfa: factors.strategies(),
+            pnv: factors.phone_verified(),
+            dsf: factors.preferred(),
+            extra: Map::new(),
+        }
+    }
+
+    /// Adds a claim that only one kind of token has.
+    pub fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.extra.insert(name.to_owned(), value.into());
+        self
+    }
+}

@@ -1,0 +1,21 @@
+use super::environment::Environment;
+use super::id::entity;
+use super::{Id, Millis};
+
+/// A count that all nodes share and that lapses: failed factors, or messages to one recipient.
+#[derive(Clone, Debug)]
+pub struct Counter {
+    /// A hash of what is counted, so that a password typed as an identifier is not kept.
+    pub id: Id<Counter>,
+    pub environment_id: Id<Environment>,
+    pub hits: i64,
+    pub expire_at: Millis,
+}
+entity!(Counter, "count", "counter");
+
+impl Counter {
+    /// When the count lapses, if it has reached `most`.
+    pub fn full_until(&self, most: i64, now: Millis) -> Option<Millis> {
+        (self.hits >= most && now < self.expire_at).then_some(self.expire_at)
+    }
+}

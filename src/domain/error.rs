@@ -1,0 +1,150 @@
+use std::fmt;
+
+use super::id::Entity;
+use super::time::{Millis, SECOND};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+macro_rules! codes {
+    ($($variant:ident = $status:literal $name:literal $message:literal,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Code { $($variant),+ }
+
+        impl Code {
+            pub fn status(self) -> u16 {
+                match self { $(Self::$variant => $status),+ }
+            }
+
+            pub fn as_str(self) -> &'static str {
+                match self { $(Self::$variant => $name),+ }
+            }
+
+            pub fn summary(self) -> &'static str {
+                match self { $(Self::$variant => $message),+ }
+            }
+        }
+    };
+}
+
+codes! {
+    Malformed = 400 "malformed_request" "Malformed request",
+    Unauthenticated = 401 "authentication_invalid" "Not authenticated",
+    SessionNotActive = 401 "session_not_active" "Session not active",
+    RefreshTokenInvalid = 401 "refresh_token_invalid" "Invalid refresh token",
+    IdentityTokenInvalid = 401 "identity_token_invalid" "Invalid identity token",
+    OriginNotAllowed = 403 "origin_not_allowed" "Origin not allowed",
+    NotAMember = 403 "not_a_member" "Not a member",
+    PermissionDenied = 403 "permission_denied" "Permission denied",
+    ReverificationRequired = 403 "reverification_required" "Verification required",
+    UserLocked = 403 "user_locked" "Account locked",
+    UserBanned = 403 "user_banned" "Account banned",
+    NotFound = 404 "resource_not_found" "Not found",
+    MethodNotAllowed = 405 "method_not_allowed" "Method not allowed",
+    Conflict = 409 "conflict" "Conflict",
+    NextKeyTooNew = 409 "next_key_too_new" "The next key is too new",
+    LastAdmin = 409 "last_admin" "Last admin",
+    LastIdentifier = 409 "last_identifier" "Last identifier",
+    AlreadyAMember = 409 "already_a_member" "Already a member",
+    AlreadyInvited = 409 "already_invited" "Already invited",
+    AlreadyVerified = 409 "already_verified" "Already verified",
+    InvitationNotPending = 409 "invitation_not_pending" "Invitation not pending",
+    LimitReached = 409 "limit_reached" "Limit reached",
+    RoleInUse = 409 "role_in_use" "Role in use",
+    SecondFactorMissing = 409 "second_factor_missing" "No second factor",
+    TooLarge = 413 "request_too_large" "Request too large",
+    ParamInvalid = 422 "form_param_invalid" "Invalid parameter",
+    ParamMissing = 422 "form_param_missing" "Missing parameter",
+    IdentifierExists = 422 "form_identifier_exists" "Already taken",
+    PasswordIncorrect = 422 "form_password_incorrect" "Incorrect password",
+    IncorrectCode = 422 "incorrect_code" "Incorrect code",
+    VerificationExpired = 422 "verification_expired" "Verification expired",
+    RateLimited = 429 "rate_limit_exceeded" "Too many requests",
+    Unavailable = 503 "service_unavailable" "Service unavailable",
+}
+
+/// What the enclosing transaction does about an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effect {
+    RollBack,
+    /// A refusal that must leave its mark, such as a counted wrong guess.
+    Commit,
+    /// A rival transaction won. Running again sees its work, and gives the proper answer.
+    Retry,
+    /// The connection is lost, or no longer leads to a primary.
+    Reconnect,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+    /// The field at fault.
+    pub param: Option<Box<str>>,
+    pub reason: Option<&'static str>,
+    pub retry_after_seconds: Option<u32>,
+    /// For the log and the command line; never sent to a caller.
+    pub cause: Option<Box<str>>,
+    pub effect: Effect,
+}
+
+impl Code {
+    pub fn because(self, message: impl Into<String>) -> Error {
+        let (message, effect) = (message.into(), Effect::RollBack);
+        Error { code: self, message, param: None, reason: None, retry_after_seconds: None, cause: None, effect }
+    }
+}
+
+impl Error {
+    pub fn invalid(param: &str, message: impl Into<String>) -> Self {
+        Code::ParamInvalid.because(message).at(param)
+    }
+
+    pub fn missing(param: &str) -> Self {
+        Code::ParamMissing.because(format!("{param} is required.")).at(param)
+    }
+
+    pub fn taken(param: &str, noun: &str) -> Self {
+        Code::IdentifierExists.because(format!("That {noun} is already taken.")).at(param)
+    }
+
+    pub fn denied(message: impl Into<String>) -> Self {
+        Code::PermissionDenied.because(message)
+    }
+
+    pub fn not_found<T: Entity>() -> Self {
+        Code::NotFound.because(format!("No such {}.", T::NOUN))
+    }
+
+    /// The server's own failure. Always a 503, because clients sign out on a 401.
+    pub fn fault(cause: impl fmt::Display) -> Self {
+        let error = Code::Unavailable.because("The server cannot complete the request right now. Try again shortly.");
+        Self { cause: Some(cause.to_string().into()), ..error }
+    }
+
+    pub fn at(self, param: &str) -> Self {
+        Self { param: Some(param.into()), ..self }
+    }
+
+    pub fn with_reason(self, reason: &'static str) -> Self {
+        Self { reason: Some(reason), ..self }
+    }
+
+    pub fn retry_in(self, wait: Millis) -> Self {
+        Self { retry_after_seconds: Some(((wait + SECOND - 1) / SECOND).max(1) as u32), ..self }
+    }
+
+    pub fn with_effect(self, effect: Effect) -> Self {
+        Self { effect, ..self }
+    }
+
+    /// For find-or-create, where "taken" means that a rival created it after the look.
+    pub fn retry_if_taken(self) -> Self {
+        if self.code == Code::IdentifierExists { self.with_effect(Effect::Retry) } else { self }
+    }
+
+    /// The most specific text there is, for an operator.
+    pub fn detail(&self) -> &str {
+        self.cause.as_deref().unwrap_or(&self.message)
+    }
+}

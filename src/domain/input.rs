@@ -1,0 +1,190 @@
+//! What people type, met halfway: each function returns the one stored spelling, or an error that names the field.
+
+use std::borrow::Cow;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Error, Result, Secret};
+
+const MAX_NAME: usize = 256;
+
+/// Reads a typed value, and names the field that doesn't fit.
+pub fn typed<'de, T: DeserializeOwned, D: Deserializer<'de>>(source: D) -> Result<T> {
+    serde_path_to_error::deserialize(source).map_err(|error| {
+        let (path, message) = (error.path().to_string(), error.inner().to_string());
+        if let Some(field) = message.strip_prefix("missing field `").and_then(|rest| rest.split('`').next()) {
+            return Error::missing(format!("{path}.{field}").trim_start_matches('.'));
+        }
+        // serde quotes the offending value, which may be a password.
+        let problem = match message.rsplit_once("expected ") {
+            _ if message.starts_with("unknown field") => "there is no such field".to_owned(),
+            Some((_, wanted)) => format!("expected {}", plain_type(wanted)),
+            None => message,
+        };
+        let field = path.split('[').next().unwrap_or_default();
+        Error::invalid(field, format!("{path} is invalid: {problem}."))
+    })
+}
+
+fn plain_type(wanted: &str) -> &str {
+    match wanted {
+        "i64" | "u32" => "a whole number in range",
+        "a sequence" => "a list",
+        _ if wanted == "a map" || wanted.starts_with("struct ") => "an object",
+        _ => wanted,
+    }
+}
+
+/// For a list field that people also send as one bare value.
+pub fn one_or_many<'de, D: Deserializer<'de>>(field: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a list of strings")]
+    enum Field {
+        One(Option<String>),
+        Many(Vec<String>),
+    }
+    Ok(match Field::deserialize(field)? {
+        Field::One(one) => one.into_iter().collect(),
+        Field::Many(many) => many,
+    })
+}
+
+/// Without the white space and the invisible marks that come along when text is pasted.
+pub fn trimmed(text: &str) -> &str {
+    text.trim_matches(is_blank)
+}
+
+pub(super) fn is_blank(c: char) -> bool {
+    c.is_whitespace()
+        || matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+}
+
+pub(super) fn is_dash(c: char) -> bool {
+    matches!(c, '-' | '\u{2010}'..='\u{2015}' | '\u{2212}')
+}
+
+/// Trimmed, lower case and NFC: the form in which text is compared and searched.
+pub fn folded(text: &str) -> String {
+    trimmed(text).to_lowercase().nfc().collect()
+}
+
+/// One line of free text. Blank is `None`.
+pub fn line(param: &str, text: Option<&str>) -> Result<Option<String>> {
+    let text = trimmed(text.unwrap_or_default());
+    if text.chars().count() > MAX_NAME {
+        return Err(Error::invalid(param, format!("{param} may have at most {MAX_NAME} characters.")));
+    }
+    if text.chars().any(char::is_control) {
+        return Err(Error::invalid(param, format!("{param} may not contain line breaks or control characters.")));
+    }
+    Ok((!text.is_empty()).then(|| text.to_owned()))
+}
+
+pub fn required_line(param: &str, text: &str) -> Result<String> {
+    line(param, Some(text))?.ok_or_else(|| Error::invalid(param, format!("{param} may not be blank.")))
+}
+
+/// A user name can't be mistaken for an e-mail address or a phone number. Blank is `None`.
+pub fn username(text: Option<&str>) -> Result<Option<String>> {
+    let name = folded(text.unwrap_or_default());
+    let plain = name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c));
+    if name.is_empty() || (plain && name.chars().count() <= 64 && name.chars().any(char::is_alphabetic)) {
+        return Ok((!name.is_empty()).then_some(name));
+    }
+    Err(Error::invalid(
+        "username",
+        "A username has up to 64 letters, digits, dots, dashes and underscores, and at least one letter.",
+    ))
+}
+
+pub fn slug(text: &str) -> Result<String> {
+    let slug = folded(text);
+    let plain = slug.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if plain && slug.len() <= 64 && slug.starts_with(|c: char| c.is_ascii_alphanumeric()) {
+        return Ok(slug);
+    }
+    Err(Error::invalid(
+        "slug",
+        "A slug has up to 64 of a-z, 0-9, dash and underscore, and starts with a letter or digit.",
+    ))
+}
+
+/// The slug that a name suggests; empty if it has no Latin letter or digit.
+pub fn slug_from(name: &str) -> String {
+    let unaccented: String =
+        folded(name).nfkd().filter(|c| !unicode_normalization::char::is_combining_mark(*c)).collect();
+    let words: Vec<&str> =
+        unaccented.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    words.join("-").chars().take(48).collect()
+}
+
+/// A one-time code, with spaces, dashes and case ignored.
+pub fn code(typed: &Secret) -> Secret {
+    typed
+        .expose()
+        .nfkc()
+        .filter(|c| !is_blank(*c) && !is_dash(*c))
+        .flat_map(char::to_lowercase)
+        .collect::<String>()
+        .into()
+}
+
+/// A password as it is hashed: NFC, never trimmed or cut.
+pub fn password(typed: &Secret) -> Secret {
+    typed.expose().nfc().collect::<String>().into()
+}
+
+pub fn check_new_password(param: &str, typed: &Secret) -> Result<()> {
+    let password = password(typed);
+    let is_common = passwords::analyzer::is_common_password::<&str>;
+    match password.expose().chars().count() {
+        ..8 => Err(Error::invalid(param, "A password needs at least 8 characters.")),
+        257.. => Err(Error::invalid(param, "A password may have at most 256 characters.")),
+        _ if is_common(password.expose()) || is_common(&password.expose().to_lowercase()) => {
+            Err(Error::invalid(param, "That password is one of the most common ones. Choose another."))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn in_range(param: &str, value: i64, least: i64, most: i64) -> Result<i64> {
+    if (least..=most).contains(&value) {
+        return Ok(value);
+    }
+    Err(Error::invalid(param, format!("{param} must be from {least} to {most}.")))
+}
+
+/// A list of up to 100 entries, each in its stored spelling and only once.
+pub fn distinct(param: &str, typed: &[String], parse: fn(&str) -> Option<String>, wanted: &str) -> Result<Vec<String>> {
+    if typed.len() > 100 {
+        return Err(Error::invalid(param, format!("{param} may have at most 100 entries.")));
+    }
+    let mut entries = Vec::new();
+    for text in typed {
+        let refusal = || Error::invalid(param, format!("{param} has \"{text:.80}\", which is not {wanted}."));
+        let entry = parse(text).ok_or_else(refusal)?;
+        if !entries.contains(&entry) {
+            entries.push(entry);
+        }
+    }
+    Ok(entries)
+}
+
+/// Text as editors and shells save it: UTF-8, or UTF-8 or UTF-16 after a byte-order mark.
+pub fn decode_text(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = rest.as_chunks();
+        char::decode_utf16(pairs.iter().copied().map(unit))
+            .collect::<Result<String, _>>()
+            .ok()
+            .filter(|_| odd.is_empty())
+            .map(Cow::Owned)
+    };
+    match bytes {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => std::str::from_utf8(rest).ok().map(Cow::Borrowed),
+    }
+}

@@ -1,0 +1,146 @@
+use super::environment::Environment;
+use super::id::entity;
+use super::input::folded;
+use super::user::User;
+use super::{Error, Id, Json, Metadata, Millis, Result};
+
+pub const ADMIN: &str = "org:admin";
+pub const MEMBER: &str = "org:member";
+
+pub const PROFILE_READ: &str = "org:sys_profile:read";
+pub const PROFILE_MANAGE: &str = "org:sys_profile:manage";
+pub const PROFILE_DELETE: &str = "org:sys_profile:delete";
+pub const MEMBERSHIPS_READ: &str = "org:sys_memberships:read";
+pub const MEMBERSHIPS_MANAGE: &str = "org:sys_memberships:manage";
+
+/// Keys and names, sorted by key.
+pub const SYSTEM_PERMISSIONS: [(&str, &str); 7] = [
+    ("org:sys_domains:manage", "Manage domains"),
+    ("org:sys_domains:read", "Read domains"),
+    (MEMBERSHIPS_MANAGE, "Manage members"),
+    (MEMBERSHIPS_READ, "Read members"),
+    (PROFILE_DELETE, "Delete the organization"),
+    (PROFILE_MANAGE, "Manage the organization"),
+    (PROFILE_READ, "Read the organization"),
+];
+
+pub fn is_system_key(key: &str) -> bool {
+    key.starts_with("org:sys_")
+}
+
+/// The key of a custom role or permission.
+pub fn custom_key(typed: &str) -> Result<String> {
+    let key = folded(typed);
+    let plain = key.bytes().all(|byte| byte.is_ascii_alphanumeric() || b":_-.".contains(&byte));
+    if !plain || !(1..=100).contains(&key.len()) {
+        return Err(Error::invalid("key", "A key has up to 100 of a-z, 0-9 and : _ - . such as org:invoices:read."));
+    }
+    if is_system_key(&key) {
+        return Err(Error::invalid("key", "Keys that start with org:sys_ are reserved."));
+    }
+    Ok(key)
+}
+
+#[derive(Clone, Debug)]
+pub struct Organization {
+    pub id: Id<Organization>,
+    pub environment_id: Id<Environment>,
+    pub name: String,
+    pub slug: String,
+    pub max_allowed_memberships: Option<i64>,
+    pub admin_delete_enabled: bool,
+    pub public_metadata: Json<Metadata>,
+    pub private_metadata: Json<Metadata>,
+    pub created_by: Option<Id<User>>,
+    /// The name and slug, folded.
+    pub search: String,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Organization, "org", "organization");
+
+#[derive(Clone, Debug)]
+pub struct Membership {
+    pub id: Id<Membership>,
+    pub environment_id: Id<Environment>,
+    pub organization_id: Id<Organization>,
+    pub user_id: Id<User>,
+    pub role_id: Id<Role>,
+    pub public_metadata: Json<Metadata>,
+    pub private_metadata: Json<Metadata>,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Membership, "orgmem", "membership");
+
+text_enum!(InvitationStatus { Pending = "pending", Accepted = "accepted", Revoked = "revoked", Expired = "expired" });
+
+#[derive(Clone, Debug)]
+pub struct Invitation {
+    pub id: Id<Invitation>,
+    pub environment_id: Id<Environment>,
+    pub organization_id: Id<Organization>,
+    pub email_address: String,
+    pub role_id: Id<Role>,
+    pub inviter_user_id: Option<Id<User>>,
+    pub redirect_url: Option<String>,
+    pub status: InvitationStatus,
+    pub public_metadata: Json<Metadata>,
+    pub expires_at: Option<Millis>,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Invitation, "orginv", "invitation");
+
+impl Invitation {
+    pub fn status_at(&self, now: Millis) -> InvitationStatus {
+        let lapsed = self.status == InvitationStatus::Pending && self.expires_at.is_some_and(|at| at <= now);
+        if lapsed { InvitationStatus::Expired } else { self.status }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Role {
+    pub id: Id<Role>,
+    pub environment_id: Id<Environment>,
+    pub key: String,
+    pub name: String,
+    pub description: Option<String>,
+    pub is_creator_eligible: bool,
+    pub is_default: bool,
+    pub is_system: bool,
+    /// Permission keys, sorted: exactly what the `org` claim carries.
+    pub permissions: Json<Vec<String>>,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Role, "role", "role");
+
+impl Role {
+    pub fn has(&self, permission: &str) -> bool {
+        self.permissions.iter().any(|key| key == permission)
+    }
+
+    pub fn system_permissions(&self) -> impl Iterator<Item = &String> {
+        self.permissions.iter().filter(|key| is_system_key(key))
+    }
+
+    /// Nobody grants, changes or removes a role that has system permissions beyond their own.
+    pub fn check_covers(&self, other: &Role) -> Result<()> {
+        match other.system_permissions().find(|key| !self.has(key)) {
+            Some(key) => Err(Error::denied(format!("The role {} has {key}, which you lack.", other.key))),
+            None => Ok(()),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Permission {
+    pub id: Id<Permission>,
+    pub environment_id: Id<Environment>,
+    pub key: String,
+    pub name: String,
+    pub description: Option<String>,
+    pub created_at: Millis,
+}
+entity!(Permission, "perm", "permission");

@@ -1,0 +1,90 @@
+//! Origins, and the domain patterns that embeds allow.
+
+use url::{Host, Url};
+
+use super::input::trimmed;
+
+/// An `http` or `https` URL without credentials.
+pub fn web_url(text: &str) -> Option<Url> {
+    Url::parse(trimmed(text)).ok().filter(is_web)
+}
+
+pub fn is_web(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https") && url.username().is_empty() && url.password().is_none()
+}
+
+pub fn origin_of(url: &Url) -> String {
+    url.origin().ascii_serialization()
+}
+
+/// The URL of an `Origin` header, if it is spelled as browsers spell it.
+pub fn header_url(origin: &str) -> Option<Url> {
+    web_url(origin).filter(|url| origin_of(url) == origin)
+}
+
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.is_loopback(),
+        None => false,
+    }
+}
+
+/// An allowed origin as typed: a web origin, or an app's such as `capacitor://localhost`.
+pub fn allowed_origin(typed: &str) -> Option<String> {
+    let url = Url::parse(trimmed(typed)).ok().filter(|url| url.username().is_empty() && url.password().is_none())?;
+    let host = url.host_str().filter(|host| is_host(host))?;
+    let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
+    let bare = matches!(url.path(), "" | "/") && url.query().is_none() && url.fragment().is_none();
+    (bare && !matches!(url.scheme(), "ftp" | "file" | "javascript" | "data" | "ws" | "wss"))
+        .then(|| format!("{}://{}{port}", url.scheme(), host.to_lowercase()))
+}
+
+fn is_host(host: &str) -> bool {
+    let label =
+        |label: &str| !label.is_empty() && label.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_".contains(&b));
+    host.starts_with('[') || (host.len() <= 253 && host.split('.').all(label))
+}
+
+/// The stored spelling of a domain as people type it: `[*.]host[:port]`, with `https://` kept if it was given.
+pub fn domain_pattern(typed: &str) -> Option<String> {
+    let typed = trimmed(typed).to_lowercase();
+    let (scheme, rest) = match typed.split_once("://") {
+        Some(("https", rest)) => ("https://", rest),
+        Some(("http", rest)) => ("", rest),
+        Some(_) => return None,
+        None => ("", typed.as_str()),
+    };
+    let (wildcard, rest) = rest.strip_prefix("*.").map_or(("", rest), |rest| ("*.", rest));
+    let url = web_url(&format!("https://{rest}")).filter(|_| !rest.starts_with(['/', '\\']))?;
+    let host = url.host_str().map(|host| host.trim_end_matches('.')).filter(|host| is_host(host))?;
+    if !wildcard.is_empty() && !(url.domain().is_some() && (host.contains('.') || host == "localhost")) {
+        return None;
+    }
+    let port = url.port().filter(|port| *port != 80).map(|port| format!(":{port}")).unwrap_or_default();
+    Some(format!("{scheme}{wildcard}{host}{port}"))
+}
+
+/// A wildcard covers subdomains at any depth but not the domain itself. No port means the default one, or any on
+/// loopback, where development servers move about.
+pub fn pattern_allows(pattern: &str, origin: &Url) -> bool {
+    let (needs_tls, pattern) = pattern.strip_prefix("https://").map_or((false, pattern), |rest| (true, rest));
+    let (wanted, port) = match pattern.rsplit_once(':').map(|(host, port)| (host, port.parse::<u16>())) {
+        Some((host, Ok(port))) => (host, Some(port)),
+        _ => (pattern, None),
+    };
+    let host = origin.host_str().unwrap_or_default();
+    let host_fits = match wanted.strip_prefix('*') {
+        Some(suffix) => host.len() > suffix.len() && host.ends_with(suffix),
+        None => host == wanted,
+    };
+    let port_fits = port == origin.port() || (port.is_none() && is_loopback(origin));
+    host_fits && port_fits && (!needs_tls || origin.scheme() == "https")
+}
+
+/// A bare host, with its port if one was typed.
+pub fn host_name(typed: &str) -> Option<String> {
+    let pattern = domain_pattern(typed).filter(|pattern| !pattern.contains('*'))?;
+    Some(pattern.trim_start_matches("https://").to_owned())
+}

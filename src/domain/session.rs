@@ -1,0 +1,151 @@
+use super::attempt::Attempt;
+use super::environment::Environment;
+use super::id::entity;
+use super::organization::Organization;
+use super::settings::SessionSettings;
+use super::time::{DAY, MINUTE, SECOND};
+use super::user::{Factors, User};
+use super::{Code, Error, Id, Millis, Result};
+
+/// How long a dead session stays on record.
+pub const RETENTION: Millis = 7 * DAY;
+const FRESH_PROOF: Millis = 10 * MINUTE;
+
+text_enum!(SessionKind { Browser = "browser", Token = "token", Impersonation = "impersonation", Identity = "identity" });
+
+impl SessionKind {
+    pub fn is_delegated(self) -> bool {
+        matches!(self, Self::Impersonation | Self::Identity)
+    }
+}
+
+text_enum!(SessionStatus {
+    Active = "active",
+    Pending = "pending",
+    Ended = "ended",
+    Removed = "removed",
+    Revoked = "revoked",
+    Expired = "expired",
+});
+
+impl SessionStatus {
+    pub const LIVE: [Self; 2] = [Self::Active, Self::Pending];
+    pub const FINAL: [Self; 4] = [Self::Ended, Self::Removed, Self::Revoked, Self::Expired];
+}
+
+/// A browser, known by its `__client` cookie.
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub id: Id<Client>,
+    pub environment_id: Id<Environment>,
+    pub token_hash: String,
+    pub current_session_id: Option<Id<Session>>,
+    pub sign_in_id: Option<Id<Attempt>>,
+    pub sign_up_id: Option<Id<Attempt>>,
+    /// When it can be purged: after all of its sessions and attempts.
+    pub expire_at: Millis,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Client, "client", "client");
+
+#[derive(Clone, Debug)]
+pub struct Session {
+    pub id: Id<Session>,
+    pub environment_id: Id<Environment>,
+    pub user_id: Id<User>,
+    pub client_id: Option<Id<Client>>,
+    pub kind: SessionKind,
+    /// As last written. [`Session::status_at`] also applies the deadlines.
+    pub status: SessionStatus,
+    /// Whether its client still shows it.
+    pub listed: bool,
+    pub organization_id: Option<Id<Organization>>,
+    /// The access key or embed behind a delegated session.
+    pub actor_id: Option<String>,
+    pub first_factor_at: Option<Millis>,
+    pub second_factor_at: Option<Millis>,
+    /// Which refresh token is the unspent one, and when it was issued.
+    pub refresh_generation: i64,
+    pub refreshed_at: Millis,
+    pub ip_address: Option<String>,
+    pub user_agent: Option<String>,
+    pub last_active_at: Millis,
+    pub expire_at: Millis,
+    pub abandon_at: Millis,
+    /// When a job next looks at the row. Indexed in place of `expire_at`, so that activity rewrites no index.
+    pub sweep_at: Millis,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(Session, "sess", "session");
+
+/// What to do about a use of a session.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Activity {
+    /// The stored time is recent enough.
+    Skip,
+    Batch,
+    /// Losing this one could end the session early.
+    WriteThrough,
+}
+
+impl Session {
+    pub fn status_at(&self, now: Millis) -> SessionStatus {
+        let lapsed = SessionStatus::LIVE.contains(&self.status) && now >= self.expire_at.min(self.abandon_at);
+        if lapsed { SessionStatus::Expired } else { self.status }
+    }
+
+    pub fn is_live(&self, now: Millis) -> bool {
+        SessionStatus::LIVE.contains(&self.status_at(now))
+    }
+
+    pub fn check_live(&self, now: Millis) -> Result<()> {
+        if self.is_live(now) {
+            return Ok(());
+        }
+        Err(Code::SessionNotActive.because(format!("The session is {}. Sign in again.", self.status_at(now))))
+    }
+
+    pub fn check_not_pending(&self) -> Result<()> {
+        if self.status == SessionStatus::Pending {
+            return Err(Error::denied("Set up a second factor first."));
+        }
+        Ok(())
+    }
+
+    pub fn check_not_delegated(&self) -> Result<()> {
+        if self.kind.is_delegated() {
+            return Err(Error::denied("An impersonation or identity session may only read /v1/me."));
+        }
+        Ok(())
+    }
+
+    /// Sensitive changes need the user's strongest factor proved in the last ten minutes.
+    pub fn check_fresh(&self, factors: Factors, now: Millis) -> Result<()> {
+        let (proved_at, what) =
+            if factors.any() { (self.second_factor_at, "second") } else { (self.first_factor_at, "first") };
+        if proved_at.is_some_and(|at| now - at <= FRESH_PROOF) {
+            return Ok(());
+        }
+        Err(Code::ReverificationRequired.because(format!("Prove your {what} factor again to make this change.")))
+    }
+
+    pub fn mark_active(&mut self, settings: &SessionSettings, now: Millis) {
+        self.last_active_at = self.last_active_at.max(now);
+        self.expire_at = (self.last_active_at + settings.inactivity_timeout_seconds * SECOND).min(self.abandon_at);
+        self.updated_at = now;
+    }
+
+    pub fn activity(&self, settings: &SessionSettings, now: Millis) -> Activity {
+        let (timeout, idle) = (settings.inactivity_timeout_seconds * SECOND, now - self.last_active_at);
+        let closing = self.expire_at < self.abandon_at && self.expire_at - now < 5 * MINUTE;
+        if idle < (timeout / 100).min(MINUTE) {
+            Activity::Skip
+        } else if closing || idle > timeout / 8 {
+            Activity::WriteThrough
+        } else {
+            Activity::Batch
+        }
+    }
+}

@@ -1,0 +1,157 @@
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::environment::EnvironmentKind;
+use super::input::{self, in_range};
+use super::json::{self, Null};
+use super::signing_key::Algorithm;
+use super::{Error, Result, origin};
+
+const DAY: i64 = 86_400;
+const YEAR: i64 = 365 * DAY;
+
+/// A group of settings, each with its default.
+macro_rules! group {
+    ($name:ident { $($(#[$meta:meta])* $field:ident: $type:ty = $default:expr),+ $(,)? }) => {
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name { $($(#[$meta])* pub $field: $type),+ }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default),+ }
+            }
+        }
+    };
+}
+
+text_enum!(SignUpMode { Public = "public", Restricted = "restricted" });
+
+group!(Settings {
+    name: String = String::new(),
+    allowed_origins: Vec<String> = Vec::new(),
+    /// The `Domain` of the `__session` cookie.
+    cookie_domain: Option<String> = None,
+    sign_up: SignUpSettings = SignUpSettings::default(),
+    sessions: SessionSettings = SessionSettings::default(),
+    refresh_tokens: RefreshSettings = RefreshSettings::default(),
+    signing_keys: KeySettings = KeySettings::default(),
+    multi_factor: MultiFactorSettings = MultiFactorSettings::default(),
+    lockout: LockoutSettings = LockoutSettings::default(),
+});
+
+group!(SignUpSettings { mode: SignUpMode = SignUpMode::Public, verify_email: bool = true });
+
+group!(SessionSettings {
+    inactivity_timeout_seconds: i64 = 7 * DAY,
+    lifetime_seconds: i64 = 30 * DAY,
+    token_lifetime_seconds: i64 = 60,
+    multi_session: bool = true,
+});
+
+group!(RefreshSettings {
+    access_lifetime_seconds: i64 = 3600,
+    lifetime_seconds: i64 = DAY,
+    reuse_grace_seconds: i64 = 0,
+    /// `null` means the host of the environment's URL.
+    audience: Option<String> = None,
+});
+
+group!(KeySettings {
+    algorithm: Algorithm = Algorithm::Rs256,
+    rsa_bits: i64 = 2048,
+    rotation_cadence_days: i64 = 90,
+    retire_window_seconds: i64 = 7 * DAY,
+    jwks_max_age_seconds: i64 = 300,
+});
+
+group!(MultiFactorSettings { required: bool = false });
+
+group!(LockoutSettings { max_attempts: i64 = 10, duration_seconds: i64 = 900 });
+
+impl Settings {
+    pub fn new(name: String, kind: EnvironmentKind) -> Self {
+        let sign_up = SignUpSettings { verify_email: kind == EnvironmentKind::Production, ..Default::default() };
+        Self { name, sign_up, ..Default::default() }
+    }
+
+    pub fn patched(&self, patch: &Map<String, Value>) -> Result<Self> {
+        let Ok(Value::Object(mut merged)) = serde_json::to_value(self) else {
+            return Err(Error::fault("settings are not an object"));
+        };
+        // serde would read a list as a group's fields in order.
+        if let Some((group, _)) =
+            patch.iter().find(|(key, new)| merged.get(*key).is_some_and(Value::is_object) && !new.is_object())
+        {
+            return Err(Error::invalid(group, format!("{group} is invalid: expected an object.")));
+        }
+        json::merge(&mut merged, patch, Null::IsAValue);
+        let settings: Self = input::typed(Value::Object(merged))?;
+        settings.check_ranges()?;
+        settings.normalized()
+    }
+
+    /// How long a token, or the `__session` cookie that holds one, can stay in use.
+    pub fn longest_token_seconds(&self) -> i64 {
+        DAY.max(self.sessions.token_lifetime_seconds).max(self.refresh_tokens.access_lifetime_seconds)
+    }
+
+    fn check_ranges(&self) -> Result<()> {
+        macro_rules! ranges {
+            ($($group:ident.$field:ident: $least:expr, $most:expr;)+) => {
+                $(in_range(concat!(stringify!($group), ".", stringify!($field)), self.$group.$field, $least, $most)?;)+
+            };
+        }
+        ranges! {
+            sessions.inactivity_timeout_seconds: 1, YEAR;
+            sessions.lifetime_seconds: 1, YEAR;
+            sessions.token_lifetime_seconds: 1, DAY;
+            refresh_tokens.access_lifetime_seconds: 1, 7 * DAY;
+            refresh_tokens.lifetime_seconds: 1, YEAR;
+            refresh_tokens.reuse_grace_seconds: 0, 3600;
+            signing_keys.rotation_cadence_days: 1, 3650;
+            signing_keys.retire_window_seconds: 0, YEAR;
+            signing_keys.jwks_max_age_seconds: 0, DAY;
+            lockout.max_attempts: 1, 1000;
+            lockout.duration_seconds: 1, 30 * DAY;
+        }
+        if ![2048, 3072, 4096].contains(&self.signing_keys.rsa_bits) {
+            return Err(Error::invalid("signing_keys.rsa_bits", "signing_keys.rsa_bits must be 2048, 3072 or 4096."));
+        }
+        Ok(())
+    }
+
+    fn normalized(mut self) -> Result<Self> {
+        self.name = input::required_line("name", &self.name)?;
+        self.allowed_origins = input::distinct(
+            "allowed_origins",
+            &self.allowed_origins,
+            origin::allowed_origin,
+            "an origin such as https://app.example.com",
+        )?;
+
+        self.cookie_domain =
+            match input::line("cookie_domain", self.cookie_domain.as_deref())? {
+                Some(typed) => {
+                    let domain = origin::host_name(typed.trim_start_matches('.')).filter(|host| !host.contains(':'));
+                    Some(domain.ok_or_else(|| {
+                        Error::invalid("cookie_domain", "cookie_domain is a domain such as example.com.")
+                    })?)
+                }
+                None => None,
+            };
+
+        let param = "refresh_tokens.audience";
+        self.refresh_tokens.audience = input::line(param, self.refresh_tokens.audience.as_deref())?;
+        if self
+            .refresh_tokens
+            .audience
+            .as_deref()
+            .is_some_and(|audience| audience == "embed" || audience.starts_with("emb_"))
+        {
+            return Err(Error::invalid(param, "That audience is reserved for impersonation and identity tokens."));
+        }
+        Ok(self)
+    }
+}

@@ -1,0 +1,188 @@
+use std::collections::BTreeMap;
+
+use super::address::{Address, Channel};
+use super::attempt::Strategy;
+use super::environment::Environment;
+use super::id::entity;
+use super::input::folded;
+use super::{Code, Id, Json, Metadata, Millis, Result, Sealed};
+
+pub type Attributes = BTreeMap<String, String>;
+
+#[derive(Clone)]
+pub struct User {
+    pub id: Id<User>,
+    pub environment_id: Id<Environment>,
+    pub external_id: Option<String>,
+    pub username: Option<String>,
+    pub first_name: Option<String>,
+    pub last_name: Option<String>,
+    pub primary_email_address_id: Option<Id<Address>>,
+    pub primary_phone_number_id: Option<Id<Address>>,
+    pub password_digest: Option<String>,
+    pub factors: Factors,
+    pub banned: bool,
+    pub roles: Json<Vec<String>>,
+    pub attributes: Json<Attributes>,
+    pub public_metadata: Json<Metadata>,
+    pub private_metadata: Json<Metadata>,
+    pub unsafe_metadata: Json<Metadata>,
+    /// Everything that a search looks through, folded.
+    pub search: String,
+    pub mfa_enabled_at: Option<Millis>,
+    pub mfa_disabled_at: Option<Millis>,
+    /// 0 for never, as is `last_active_at`: the databases disagree on where NULL sorts.
+    pub last_sign_in_at: Millis,
+    pub last_active_at: Millis,
+    pub created_at: Millis,
+    pub updated_at: Millis,
+}
+entity!(User, "user", "user");
+
+impl User {
+    pub fn new(id: Id<User>, environment_id: Id<Environment>, now: Millis) -> Self {
+        Self {
+            id,
+            environment_id,
+            external_id: None,
+            username: None,
+            first_name: None,
+            last_name: None,
+            primary_email_address_id: None,
+            primary_phone_number_id: None,
+            password_digest: None,
+            factors: Factors::default(),
+            banned: false,
+            roles: Json(vec!["USER".to_owned()]),
+            attributes: Json::default(),
+            public_metadata: Json::default(),
+            private_metadata: Json::default(),
+            unsafe_metadata: Json::default(),
+            search: String::new(),
+            mfa_enabled_at: None,
+            mfa_disabled_at: None,
+            last_sign_in_at: 0,
+            last_active_at: 0,
+            created_at: now,
+            updated_at: now,
+        }
+    }
+
+    pub fn check_not_banned(&self) -> Result<()> {
+        if self.banned { Err(Code::UserBanned.because("This account is banned.")) } else { Ok(()) }
+    }
+
+    pub fn full_name(&self) -> String {
+        [&self.first_name, &self.last_name].into_iter().flatten().map(String::as_str).collect::<Vec<_>>().join(" ")
+    }
+
+    pub fn primary_id(&mut self, channel: Channel) -> &mut Option<Id<Address>> {
+        match channel {
+            Channel::Email => &mut self.primary_email_address_id,
+            Channel::Sms => &mut self.primary_phone_number_id,
+        }
+    }
+
+    /// Brings what is derived from the user's addresses up to date: the primary ones and the search text.
+    pub fn follow(&mut self, addresses: &[Address]) {
+        for &channel in Channel::ALL {
+            let primary = self.primary_id(channel);
+            let candidates = addresses.iter().filter(|address| address.channel == channel && address.identifies);
+            *primary = candidates
+                .min_by_key(|address| Some(&address.id) != primary.as_ref())
+                .map(|address| address.id.clone());
+        }
+        let name = Some(self.full_name());
+        let own = [&name, &self.username, &self.external_id].into_iter().flatten();
+        self.search =
+            folded(&own.chain(addresses.iter().map(|address| &address.value)).cloned().collect::<Vec<_>>().join("\n"));
+    }
+}
+
+/// What the claims say about a user's factors, kept on the user's row so that a mint joins nothing for it.
+/// The bits are part of the storage format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Factors(pub i64);
+
+impl Factors {
+    const TOTP: i64 = 1;
+    const BACKUP_CODE: i64 = 2;
+    const PHONE_CODE: i64 = 4;
+    const PHONE_PREFERRED: i64 = 8;
+    const PHONE_VERIFIED: i64 = 16;
+
+    /// Backup codes stand in for another factor, so they don't count alone.
+    pub fn of(totp: bool, backup_codes: bool, addresses: &[Address]) -> Self {
+        let phones = || addresses.iter().filter(|address| address.channel == Channel::Sms && address.verified());
+        let phone_code = phones().any(|phone| phone.reserved_for_second_factor);
+        let bits = [
+            (Self::TOTP, totp),
+            (Self::BACKUP_CODE, backup_codes && (totp || phone_code)),
+            (Self::PHONE_CODE, phone_code),
+            (
+                Self::PHONE_PREFERRED,
+                phones().any(|phone| phone.reserved_for_second_factor && phone.default_second_factor),
+            ),
+            (Self::PHONE_VERIFIED, phones().next().is_some()),
+        ];
+        Self(bits.iter().filter(|(_, set)| *set).map(|(bit, _)| bit).sum())
+    }
+
+    fn has(self, bits: i64) -> bool {
+        self.0 & bits != 0
+    }
+
+    pub fn any(self) -> bool {
+        self.has(Self::TOTP | Self::PHONE_CODE)
+    }
+
+    pub fn totp(self) -> bool {
+        self.has(Self::TOTP)
+    }
+
+    pub fn backup_code(self) -> bool {
+        self.has(Self::BACKUP_CODE)
+    }
+
+    pub fn phone_verified(self) -> bool {
+        self.has(Self::PHONE_VERIFIED)
+    }
+
+    pub fn strategies(self) -> Vec<Strategy> {
+        let all = [
+            (Self::TOTP, Strategy::Totp),
+            (Self::BACKUP_CODE, Strategy::BackupCode),
+            (Self::PHONE_CODE, Strategy::PhoneCode),
+        ];
+        all.into_iter().filter(|(bit, _)| self.has(*bit)).map(|(_, strategy)| strategy).collect()
+    }
+
+    pub fn preferred(self) -> Option<Strategy> {
+        if self.totp() && !self.has(Self::PHONE_PREFERRED) {
+            return Some(Strategy::Totp);
+        }
+        self.has(Self::PHONE_CODE).then_some(Strategy::PhoneCode)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Totp {
+    pub id: Id<Totp>,
+    pub environment_id: Id<Environment>,
+    pub user_id: Id<User>,
+    pub secret: Sealed,
+    /// The latest time step accepted; no code up to it works again.
+    pub last_step: i64,
+    pub verified_at: Option<Millis>,
+    pub created_at: Millis,
+}
+entity!(Totp, "totp", "authenticator enrolment");
+
+#[derive(Clone, Debug)]
+pub struct BackupCode {
+    pub id: Id<BackupCode>,
+    pub environment_id: Id<Environment>,
+    pub user_id: Id<User>,
+    pub code_hash: String,
+}
+entity!(BackupCode, "bcode", "backup code");

@@ -1,0 +1,19 @@
+//! The Backend API: what a tenant's servers call with a secret key.
+
+mod embeds;
+mod instance;
+mod organizations;
+mod roles;
+mod sessions;
+mod users;
+
+use super::routes::Routes;
+
+pub fn routes(routes: &mut Routes) {
+    routes.group("Backend: sessions", sessions::routes);
+    routes.group("Backend: users", users::routes);
+    routes.group("Backend: organizations", organizations::routes);
+    routes.group("Backend: roles", roles::routes);
+    routes.group("Backend: embeds", embeds::routes);
+    routes.group("Backend: instance and keys", instance::routes);
+}

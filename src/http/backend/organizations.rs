@@ -1,0 +1,98 @@
+use crate::domain::{Id, Result, organization};
+use crate::http::callers::Backend;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Created, Out, Paged, Routes, out};
+use crate::http::wire::{List, Organization, OrganizationInvitation, OrganizationMembership, Side};
+use crate::services::invitations::{self, InvitationFilter, NewInvitation};
+use crate::services::memberships::{self, MembershipChanges, MembershipFilter, NewMembership};
+use crate::services::organizations::{self, By, NewOrganization, OrganizationChanges, OrganizationFilter};
+
+pub fn routes(routes: &mut Routes) {
+    let path = |rest: &str| format!("/api/v1/organizations/{{organization_id}}{rest}");
+    routes.get("/api/v1/organizations", "List or search organizations", list);
+    routes.post("/api/v1/organizations", "Create an organization", create);
+    routes.get(&path(""), "Read an organization", read);
+    routes.patch(&path(""), "Change an organization", update);
+    routes.delete(&path(""), "Delete an organization", |ctx: &Backend, request, ()| {
+        organizations::delete(ctx, By::Backend, &id(request))
+    });
+    routes.get(&path("/memberships"), "List members", list_members);
+    routes.post(&path("/memberships"), "Add a member", add_member);
+    routes.patch(&path("/memberships/{user_id}"), "Change a membership", update_member);
+    routes.delete(&path("/memberships/{user_id}"), "Remove a member", remove_member);
+    routes.get(&path("/invitations"), "List invitations", list_invitations);
+    routes.post(&path("/invitations"), "Invite an address", invite);
+    routes.post(&path("/invitations/{invitation_id}/revoke"), "Revoke an invitation", revoke_invitation);
+}
+
+fn id(request: &Request) -> Id<organization::Organization> {
+    request.id("organization_id")
+}
+
+fn list(ctx: &Backend, _: &Request, Paged(filter, page): Paged<OrganizationFilter>) -> Result<Out<List<Organization>>> {
+    out(List::new(organizations::list(ctx, &filter, page)?, |organization| Side::Backend.organization(organization)))
+}
+
+fn create(ctx: &Backend, _: &Request, Body(new): Body<NewOrganization>) -> Result<Created<Organization>> {
+    out(Side::Backend.organization(organizations::create(ctx, By::Backend, &new)?))
+}
+
+fn read(ctx: &Backend, request: &Request, (): ()) -> Result<Out<Organization>> {
+    out(Side::Backend.organization(organizations::get(ctx, By::Backend, &id(request))?))
+}
+
+fn update(ctx: &Backend, request: &Request, Body(changes): Body<OrganizationChanges>) -> Result<Out<Organization>> {
+    out(Side::Backend.organization(organizations::update(ctx, By::Backend, &id(request), &changes)?))
+}
+
+fn list_members(
+    ctx: &Backend,
+    request: &Request,
+    Paged(filter, page): Paged<MembershipFilter>,
+) -> Result<Out<List<OrganizationMembership>>> {
+    out(List::new(memberships::list(ctx, By::Backend, &id(request), &filter, page)?, |member| {
+        Side::Backend.membership(member)
+    }))
+}
+
+fn add_member(
+    ctx: &Backend,
+    request: &Request,
+    Body(new): Body<NewMembership>,
+) -> Result<Created<OrganizationMembership>> {
+    out(Side::Backend.membership(memberships::add(ctx, &id(request), &new)?))
+}
+
+fn update_member(
+    ctx: &Backend,
+    request: &Request,
+    Body(changes): Body<MembershipChanges>,
+) -> Result<Out<OrganizationMembership>> {
+    out(Side::Backend.membership(memberships::update(
+        ctx,
+        By::Backend,
+        &id(request),
+        &request.id("user_id"),
+        &changes,
+    )?))
+}
+
+fn remove_member(ctx: &Backend, request: &Request, (): ()) -> Result<()> {
+    memberships::remove(ctx, By::Backend, &id(request), &request.id("user_id")).map(drop)
+}
+
+fn list_invitations(
+    ctx: &Backend,
+    request: &Request,
+    Paged(filter, page): Paged<InvitationFilter>,
+) -> Result<Out<List<OrganizationInvitation>>> {
+    out(invitations::list(ctx, By::Backend, &id(request), &filter, page)?)
+}
+
+fn invite(ctx: &Backend, request: &Request, Body(new): Body<NewInvitation>) -> Result<Created<OrganizationInvitation>> {
+    out(invitations::create(ctx, By::Backend, &id(request), &new)?)
+}
+
+fn revoke_invitation(ctx: &Backend, request: &Request, (): ()) -> Result<Out<OrganizationInvitation>> {
+    out(invitations::revoke(ctx, By::Backend, &id(request), &request.id("invitation_id"))?)
+}

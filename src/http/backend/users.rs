@@ -1,0 +1,85 @@
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::domain::{Id, Result, Secret, user};
+use crate::http::callers::Backend;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Created, Out, Paged, Query, Routes, out};
+use crate::http::wire::{List, Side, User};
+use crate::services::factors;
+use crate::services::profiles::{self, Profile};
+use crate::services::user_search::{self, UserFilter};
+use crate::services::users::{self, MetadataPatch, NewUser, UserChanges};
+
+pub fn routes(routes: &mut Routes) {
+    let path = |rest: &str| format!("/api/v1/users/{{user_id}}{rest}");
+    routes.get("/api/v1/users", "List or search users", list);
+    routes.post("/api/v1/users", "Create or import a user", create);
+    routes.get("/api/v1/users/count", "Count users", count);
+    routes.get(&path(""), "Read a user", |ctx: &Backend, request, ()| shown(profiles::get(ctx, &id(request))));
+    routes.patch(&path(""), "Change a user", update);
+    routes.delete(&path(""), "Delete a user and revoke their sessions", |ctx: &Backend, request, ()| {
+        users::delete(ctx, &id(request))
+    });
+    routes.post(&path("/ban"), "Ban a user and revoke their sessions", |ctx: &Backend, request, ()| {
+        shown(users::set_banned(ctx, &id(request), true))
+    });
+    routes.post(&path("/unban"), "Lift a ban", |ctx: &Backend, request, ()| {
+        shown(users::set_banned(ctx, &id(request), false))
+    });
+    routes
+        .post(&path("/unlock"), "Lift a lockout", |ctx: &Backend, request, ()| shown(users::unlock(ctx, &id(request))));
+    routes.patch(&path("/metadata"), "Merge into a user's metadata; null removes a key", merge_metadata);
+    routes.post(&path("/verify-password"), "Check a password, without counting toward a lockout", verify_password);
+    routes.delete(&path("/mfa"), "Remove every second factor", |ctx: &Backend, request, ()| {
+        shown(factors::remove_all(ctx, &id(request)))
+    });
+}
+
+fn id(request: &Request) -> Id<user::User> {
+    request.id("user_id")
+}
+
+fn shown(profile: Result<Profile>) -> Result<Out<User>> {
+    out(Side::Backend.user(profile?))
+}
+
+fn list(ctx: &Backend, _: &Request, Paged(filter, page): Paged<UserFilter>) -> Result<Out<List<User>>> {
+    out(List::new(user_search::list(ctx, &filter, page)?, |profile| Side::Backend.user(profile)))
+}
+
+#[derive(Serialize, ToSchema)]
+struct TotalCount {
+    object: &'static str,
+    total_count: i64,
+}
+
+fn count(ctx: &Backend, _: &Request, Query(filter): Query<UserFilter>) -> Result<Out<TotalCount>> {
+    out(TotalCount { object: "total_count", total_count: user_search::count(ctx, &filter)? })
+}
+
+fn create(ctx: &Backend, _: &Request, Body(new): Body<NewUser>) -> Result<Created<User>> {
+    out(Side::Backend.user(users::create(ctx, &new)?))
+}
+
+fn update(ctx: &Backend, request: &Request, Body(changes): Body<UserChanges>) -> Result<Out<User>> {
+    shown(users::update(ctx, &id(request), &changes))
+}
+
+fn merge_metadata(ctx: &Backend, request: &Request, Body(patch): Body<MetadataPatch>) -> Result<Out<User>> {
+    shown(users::merge_metadata(ctx, &id(request), &patch))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct PasswordCheck {
+    password: Secret,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PasswordVerdict {
+    verified: bool,
+}
+
+fn verify_password(ctx: &Backend, request: &Request, Body(body): Body<PasswordCheck>) -> Result<Out<PasswordVerdict>> {
+    out(PasswordVerdict { verified: users::verify_password(ctx, &id(request), &body.password)? })
+}

@@ -1,0 +1,115 @@
+//! From actix to a handler and back, with every wait bounded.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix_web::http::{Method, header};
+use actix_web::{HttpRequest, HttpResponse, web};
+use tokio::time::timeout;
+
+use super::body;
+use super::gateway::request_id;
+use super::place::nothing_here;
+use super::reply::{self, Reply};
+use super::request::Request;
+use super::routes::{Handler, Route, Routes};
+use super::server::State;
+use crate::domain::{Code, Error, Result};
+use crate::services::limits::Limit;
+
+const ANSWER_WITHIN: Duration = Duration::from_secs(15);
+/// How long something that can be served from memory waits for the database.
+const REFRESH_WITHIN: Duration = Duration::from_secs(1);
+
+pub fn mount(config: &mut web::ServiceConfig, routes: &Routes) {
+    let mut by_path: Vec<Vec<&Route>> = Vec::new();
+    for route in &routes.all {
+        match by_path.iter_mut().find(|siblings| siblings[0].path == route.path) {
+            Some(siblings) => siblings.push(route),
+            None => by_path.push(vec![route]),
+        }
+    }
+    for siblings in by_path {
+        let choices: Arc<[_]> =
+            siblings.iter().map(|route| (route.method.clone(), route.handler.clone(), route.limit)).collect();
+        config.service(
+            web::resource(siblings[0].path.as_str())
+                .to(move |state, request, payload| answer(choices.clone(), state, request, payload)),
+        );
+    }
+    config.default_service(web::to(|request: HttpRequest| async move {
+        failure(&request, &nothing_here()).into_response()
+    }));
+}
+
+fn failure(request: &HttpRequest, error: &Error) -> Reply {
+    reply::log_cause(error);
+    Reply::error(error, request_id(request))
+}
+
+async fn answer(
+    choices: Arc<[(Method, Handler, Option<Limit>)]>,
+    state: web::Data<State>,
+    request: HttpRequest,
+    payload: web::Payload,
+) -> HttpResponse {
+    let wanted = if request.method() == Method::HEAD { &Method::GET } else { request.method() };
+    let Some((_, handler, limit)) = choices.iter().find(|(method, ..)| method == wanted) else {
+        let allowed = choices.iter().map(|(method, ..)| method.as_str()).collect::<Vec<_>>().join(", ");
+        let error = Code::MethodNotAllowed.because(format!("This path takes {allowed}."));
+        return failure(&request, &error).with(header::ALLOW, allowed).into_response();
+    };
+    let outcome = run(handler, *limit, Request::new(state.into_inner(), &request), &request, payload).await;
+    outcome.unwrap_or_else(|error| failure(&request, &error).into_response())
+}
+
+async fn run(
+    handler: &Handler,
+    limit: Option<Limit>,
+    mut request: Request,
+    raw: &HttpRequest,
+    payload: web::Payload,
+) -> Result<HttpResponse> {
+    limit.map(|limit| request.state.app.limits.check_address(limit, request.ip)).transpose()?;
+    if let Handler::Upgrade(upgrade) = handler {
+        return upgrade(request, raw.clone(), payload);
+    }
+    let declared = request.header(header::CONTENT_LENGTH).and_then(|length| length.parse().ok());
+    request.body = body::receive(payload.into_inner(), declared, &request.state.body_budget).await?;
+    let reply = match handler {
+        Handler::Blocking(handler) => {
+            let (state, handler) = (request.state.clone(), handler.clone());
+            blocking(&state, move || handler(&request)).await
+        }
+        Handler::Shortcut(first, fallback) => first(request, fallback.clone()).await,
+        Handler::Direct(handler) => handler(request).await,
+        Handler::Upgrade(_) => Err(nothing_here()),
+    };
+    reply.map(Reply::into_response)
+}
+
+/// Runs `work` on a blocking thread. Work that outlives its request still counts against the limit, so a hung
+/// database fills the slots and later requests fail at once.
+pub async fn blocking<T: Send + 'static>(
+    state: &State,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let slot = state.in_flight.clone().try_acquire_owned().map_err(|_| Error::fault("too many requests at once"))?;
+    let span = tracing::Span::current();
+    let task = tokio::task::spawn_blocking(move || {
+        let _held = (slot, span.enter());
+        work()
+    });
+    timeout(ANSWER_WITHIN, task).await.map_err(|_| Error::fault("the request took too long"))?.map_err(Error::fault)?
+}
+
+/// Brings the catalog up to date unless the database is away, in which case what is in memory has to do.
+pub async fn refresh_if_possible(state: &State) {
+    let app = state.app.clone();
+    if app.is_current_at_once() || !app.db.seems_reachable() {
+        return;
+    }
+    if timeout(REFRESH_WITHIN, blocking(state, move || app.refresh())).await.is_err() {
+        state.app.db.presume_unreachable();
+    }
+}

@@ -1,0 +1,203 @@
+//! The `/v1/auth/events` WebSocket. One query per node and tick watches every socket's session, so a revocation on
+//! any node is noticed.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix_web::http::Method;
+use actix_web::{HttpRequest, HttpResponse, rt, web};
+use actix_ws::{AggregatedMessage, AggregatedMessageStream, CloseCode};
+use parking_lot::Mutex;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::{Semaphore, watch};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::request::Request;
+use super::routes::{Handler, Routes};
+use super::server::State;
+use super::{body, dispatch};
+use crate::domain::session::Session;
+use crate::domain::{Code, Error, Id, Millis, Result, Secret};
+use crate::services::limits::Limit;
+use crate::services::{sessions, verify};
+
+/// Also keeps the query under both databases' limit on parameters.
+const MOST_SOCKETS: usize = 10_000;
+const MOST_MESSAGE_BYTES: usize = 32 * 1024;
+const TICK: Duration = Duration::from_secs(1);
+const FIRST_TOKEN_WITHIN: Duration = Duration::from_secs(5);
+const NEXT_TOKEN_WITHIN: Duration = Duration::from_secs(300);
+const PING_EVERY: Duration = Duration::from_secs(30);
+
+pub fn routes(routes: &mut Routes) {
+    routes.tag = "Token sessions";
+    let summary = "A WebSocket: send {token}, and hear TOKEN_EXPIRED or SESSION_REVOKED";
+    let route = routes.documented(Method::GET, "/v1/auth/events", summary, Handler::Upgrade(upgrade), |operation| {
+        operation.answers_empty(101, "The socket is open");
+    });
+    route.limited(Limit::Resolves);
+}
+
+pub struct Hub {
+    /// How many sockets watch each session.
+    watched: Mutex<HashMap<Id<Session>, usize>>,
+    /// The sessions that the latest query found dead; `None` once the server is stopping.
+    dead: watch::Sender<Option<HashSet<Id<Session>>>>,
+    room: Arc<Semaphore>,
+}
+
+impl Default for Hub {
+    fn default() -> Self {
+        Self {
+            watched: Mutex::default(),
+            dead: watch::Sender::new(Some(HashSet::new())),
+            room: Arc::new(Semaphore::new(MOST_SOCKETS)),
+        }
+    }
+}
+
+impl Hub {
+    pub fn close(&self) {
+        self.dead.send_replace(None);
+    }
+}
+
+pub async fn watch_sessions(state: Arc<State>) {
+    loop {
+        sleep(TICK).await;
+        let (app, ids) = (state.app.clone(), Vec::from_iter(state.hub.watched.lock().keys().cloned()));
+        // A database fault is no revocation.
+        if !ids.is_empty()
+            && let Ok(found) = dispatch::blocking(&state, move || sessions::dead_among(&app, &ids)).await
+            && !found.is_empty()
+        {
+            state.hub.dead.send_modify(|dead| dead.iter_mut().for_each(|dead| *dead = found.iter().cloned().collect()));
+        }
+    }
+}
+
+/// A socket's place among the watched sessions.
+struct Watch {
+    state: Arc<State>,
+    session: Id<Session>,
+    /// `None` once the client has been told.
+    token_expires_at: Option<Millis>,
+}
+
+impl Watch {
+    fn new(state: &Arc<State>, token: verify::Verified) -> Self {
+        let session = token.view.session.id;
+        *state.hub.watched.lock().entry(session.clone()).or_default() += 1;
+        Self { state: state.clone(), session, token_expires_at: Some(token.expires_at) }
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        let mut watched = self.state.hub.watched.lock();
+        if let Some(count) = watched.remove(&self.session).filter(|count| *count > 1) {
+            watched.insert(self.session.clone(), count - 1);
+        }
+    }
+}
+
+fn upgrade(request: Request, raw: HttpRequest, payload: web::Payload) -> Result<HttpResponse> {
+    let seat = request.state.hub.room.clone().try_acquire_owned().map_err(|_| Error::fault("too many open sockets"))?;
+    let (response, mut socket, messages) =
+        actix_ws::handle(&raw, payload).map_err(|_| Code::Malformed.because("This path takes a WebSocket."))?;
+    let messages =
+        messages.max_frame_size(MOST_MESSAGE_BYTES).aggregate_continuations().max_continuation_size(MOST_MESSAGE_BYTES);
+    rt::spawn(async move {
+        let (last_word, code) =
+            converse(Arc::new(request), &mut socket, messages).await.unwrap_or((None, CloseCode::Normal));
+        if let Some(error_code) = last_word {
+            send(&mut socket, json!({"error_code": error_code})).await;
+        }
+        timeout(TICK, socket.close(Some(code.into()))).await.ok();
+        drop(seat);
+    });
+    Ok(response)
+}
+
+/// `None` if the client is gone or has stopped reading.
+async fn send(socket: &mut actix_ws::Session, message: Value) -> Option<()> {
+    timeout(TICK, socket.text(message.to_string())).await.ok()?.ok()
+}
+
+async fn check(request: &Arc<Request>, message: &[u8]) -> Result<verify::Verified> {
+    #[derive(Deserialize)]
+    struct Hello {
+        token: Secret,
+    }
+    request.state.app.limits.check_address(Limit::Resolves, request.ip)?;
+    let (Hello { token }, shared) = (body::json(message)?, request.clone());
+    let verified = dispatch::blocking(&request.state, move || verify::token(&shared.ctx()?, token.expose())).await?;
+    verified.view.session.check_not_delegated().map(|()| verified)
+}
+
+/// Runs until the socket should close, and says with which last message and code.
+async fn converse(
+    request: Arc<Request>,
+    socket: &mut actix_ws::Session,
+    mut messages: AggregatedMessageStream,
+) -> Option<(Option<&'static str>, CloseCode)> {
+    let state = &request.state;
+    let (mut dead, mut ticks) = (state.hub.dead.subscribe(), tokio::time::interval(TICK));
+    let (mut watch, mut deadline, mut pinged) =
+        (None::<Watch>, Some(Instant::now() + FIRST_TOKEN_WITHIN), Instant::now());
+    loop {
+        let message = tokio::select! {
+            message = messages.recv() => Some(message?.ok()?),
+            _ = dead.changed() => None,
+            _ = ticks.tick() => None,
+        };
+        let token = match message {
+            Some(AggregatedMessage::Text(text)) => Some(text.into_bytes()),
+            Some(AggregatedMessage::Binary(bytes)) => Some(bytes),
+            Some(AggregatedMessage::Ping(bytes)) => {
+                timeout(TICK, socket.pong(&bytes)).await.ok()?.ok().map(|()| None)?
+            }
+            Some(AggregatedMessage::Close(_)) => return None,
+            Some(AggregatedMessage::Pong(_)) | None => None,
+        };
+        if let Some(token) = token {
+            match check(&request, &token).await {
+                Ok(verified) => {
+                    (watch, deadline) = (Some(Watch::new(state, verified)), None);
+                    send(socket, json!({"status": "ok"})).await?;
+                }
+                Err(error) if error.reason == Some("expired") => {
+                    send(socket, json!({"error_code": "TOKEN_EXPIRED"})).await?
+                }
+                Err(error) if error.code == Code::SessionNotActive => {
+                    return Some((Some("SESSION_REVOKED"), CloseCode::Policy));
+                }
+                Err(error) if matches!(error.code, Code::Unavailable | Code::RateLimited) => {
+                    return Some((None, CloseCode::Again));
+                }
+                Err(_) => return Some((Some("AUTHENTICATION_INVALID"), CloseCode::Policy)),
+            }
+        }
+        match &*dead.borrow_and_update() {
+            None => return Some((None, CloseCode::Restart)),
+            Some(dead) if watch.as_ref().is_some_and(|watch| dead.contains(&watch.session)) => {
+                return Some((Some("SESSION_REVOKED"), CloseCode::Policy));
+            }
+            Some(_) => {}
+        }
+        if watch.as_mut().and_then(|watch| watch.token_expires_at.take_if(|at| *at <= state.app.now())).is_some() {
+            deadline = Some(Instant::now() + NEXT_TOKEN_WITHIN);
+            send(socket, json!({"error_code": "TOKEN_EXPIRED"})).await?;
+        }
+        if deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+            return Some((None, CloseCode::Policy));
+        }
+        // Keeps proxies from closing an idle socket, and makes TCP find a peer that has vanished.
+        if pinged.elapsed() >= PING_EVERY {
+            pinged = Instant::now();
+            timeout(TICK, socket.ping(b"")).await.ok()?.ok()?;
+        }
+    }
+}

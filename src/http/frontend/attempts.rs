@@ -1,0 +1,129 @@
+//! A browser's sign-ins and sign-ups.
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::{Enveloped, envelope};
+use crate::domain::attempt::{Attempt, AttemptKind};
+use crate::domain::{Error, Result, Secret, attempt};
+use crate::http::callers::{Browser, Visitor};
+use crate::http::cookies;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Out, Routes, out};
+use crate::http::wire::{Challenge, SignIn, SignUp, Subject};
+use crate::services::Ctx;
+use crate::services::attempts::{NewChallenge, Progress, Via};
+use crate::services::limits::Limit;
+use crate::services::proofs::Answer;
+use crate::services::sign_in::{self, NewSignIn};
+use crate::services::sign_up::{self, SignUpFields};
+
+const SIGN_IN: &str = "/v1/client/sign-ins/{sign_in_id}";
+const SIGN_UP: &str = "/v1/client/sign-ups/{sign_up_id}";
+
+pub fn routes(routes: &mut Routes) {
+    routes
+        .post("/v1/client/sign-ins", "Start a sign-in; with a password it may complete at once", start_sign_in)
+        .limited(Limit::Attempts);
+    routes.get(SIGN_IN, "Read a sign-in", read_sign_in);
+    routes.patch(SIGN_IN, "Set the new password that ends a reset", set_password).limited(Limit::Attempts);
+    routes
+        .post("/v1/client/sign-ups", "Start a sign-up; it may complete at once", start_sign_up)
+        .limited(Limit::Attempts);
+    routes.get(SIGN_UP, "Read a sign-up", read_sign_up);
+    routes.patch(SIGN_UP, "Add to a sign-up, or correct it", update_sign_up).limited(Limit::Attempts);
+    for (attempt, subject) in [(SIGN_IN, Subject::SignIn), (SIGN_UP, Subject::SignUp)] {
+        let path = |rest: &str| format!("{attempt}/challenges{rest}");
+        let route = routes.post(
+            &path(""),
+            "Open a challenge, which sends its code if it has one",
+            move |browser, request, body| open(subject, browser, request, body),
+        );
+        route.limited(Limit::Attempts);
+        routes.get(&path("/{challenge_id}"), "Read a challenge", move |browser, request, ()| {
+            read_challenge(subject, browser, request)
+        });
+        let route =
+            routes.post(&path("/{challenge_id}/answer"), "Answer a challenge", move |browser, request, body| {
+                answer(subject, browser, request, body)
+            });
+        route.limited(Limit::Attempts);
+    }
+}
+
+fn held(subject: Subject, Browser { ctx, client }: &Browser, request: &Request) -> Result<Progress> {
+    let (kind, param) = if subject == Subject::SignIn {
+        (AttemptKind::SignIn, "sign_in_id")
+    } else {
+        (AttemptKind::SignUp, "sign_up_id")
+    };
+    Progress::of_client(ctx, client.clone(), kind, &request.id(param))
+}
+
+fn stepped<T>(ctx: &Ctx, progress: &Progress, response: T) -> Enveloped<T> {
+    envelope(ctx, progress.client.as_ref(), response)?.with_cookies(cookies::earned(ctx, progress)?)
+}
+
+fn with_attempt<T: From<Attempt>>(ctx: &Ctx, progress: Progress) -> Enveloped<T> {
+    stepped(ctx, &progress, progress.attempt.clone().into())
+}
+
+fn with_challenge(subject: Subject, ctx: &Ctx, progress: Progress) -> Enveloped<Challenge> {
+    stepped(
+        ctx,
+        &progress,
+        subject.challenge(progress.challenge.clone().ok_or_else(Error::not_found::<attempt::Challenge>)?),
+    )
+}
+
+fn start_sign_in(Visitor { ctx, client }: &Visitor, _: &Request, Body(new): Body<NewSignIn>) -> Enveloped<SignIn> {
+    with_attempt(ctx, sign_in::start(ctx, &Via::Browser(client.clone()), &new)?)
+}
+
+fn read_sign_in(browser: &Browser, request: &Request, (): ()) -> Result<Out<SignIn>> {
+    out(held(Subject::SignIn, browser, request)?.attempt)
+}
+
+#[derive(Deserialize, ToSchema)]
+struct NewPassword {
+    password: Secret,
+}
+
+fn set_password(browser: &Browser, request: &Request, Body(new): Body<NewPassword>) -> Enveloped<SignIn> {
+    with_attempt(
+        &browser.ctx,
+        sign_in::set_password(&browser.ctx, &held(Subject::SignIn, browser, request)?, &new.password)?,
+    )
+}
+
+fn start_sign_up(
+    Visitor { ctx, client }: &Visitor,
+    _: &Request,
+    Body(fields): Body<SignUpFields>,
+) -> Enveloped<SignUp> {
+    with_attempt(ctx, sign_up::start(ctx, &Via::Browser(client.clone()), &fields)?)
+}
+
+fn read_sign_up(browser: &Browser, request: &Request, (): ()) -> Result<Out<SignUp>> {
+    out(held(Subject::SignUp, browser, request)?.attempt)
+}
+
+fn update_sign_up(browser: &Browser, request: &Request, Body(fields): Body<SignUpFields>) -> Enveloped<SignUp> {
+    with_attempt(&browser.ctx, sign_up::update(&browser.ctx, &held(Subject::SignUp, browser, request)?, &fields)?)
+}
+
+fn open(subject: Subject, browser: &Browser, request: &Request, Body(new): Body<NewChallenge>) -> Enveloped<Challenge> {
+    with_challenge(subject, &browser.ctx, held(subject, browser, request)?.open_challenge(&browser.ctx, &new)?)
+}
+
+fn read_challenge(subject: Subject, browser: &Browser, request: &Request) -> Result<Out<Challenge>> {
+    out(subject.challenge(held(subject, browser, request)?.get_challenge(&browser.ctx, &request.id("challenge_id"))?))
+}
+
+fn answer(subject: Subject, browser: &Browser, request: &Request, Body(answer): Body<Answer>) -> Enveloped<Challenge> {
+    with_challenge(
+        subject,
+        &browser.ctx,
+        held(subject, browser, request)?.answer(&browser.ctx, &request.id("challenge_id"), &answer)?,
+    )
+}

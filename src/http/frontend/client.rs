@@ -1,0 +1,56 @@
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::{Enveloped, envelope};
+use crate::domain::Result;
+use crate::http::callers::{Anyone, Browser, Visitor};
+use crate::http::cookies;
+use crate::http::reply::Reply;
+use crate::http::request::Request;
+use crate::http::routes::{Out, Query, Redirect, Routes, out};
+use crate::http::wire::{Client, PublicEnvironment};
+use crate::services::clients;
+use crate::services::limits::Limit;
+
+pub fn routes(routes: &mut Routes) {
+    routes.get("/v1/client", "Read this browser's client; without a cookie, an empty one that is not stored", read);
+    routes.put("/v1/client", "Make a client, unless this browser has one", create).limited(Limit::Attempts);
+    routes.delete("/v1/client", "Sign out of every session and forget this browser", destroy);
+    routes.get("/v1/client/handshake", "Renew or clear the __session cookie, and redirect back", handshake);
+    routes.get("/v1/environment", "Read the public settings", environment);
+}
+
+fn read(Visitor { ctx, client }: &Visitor, _: &Request, (): ()) -> Result<Out<Client>> {
+    out(clients::state(ctx, &client.clone().unwrap_or_else(|| clients::blank(ctx).0))?)
+}
+
+fn create(Visitor { ctx, client }: &Visitor, _: &Request, (): ()) -> Enveloped<Client> {
+    let (client, cookie) = match client {
+        Some(client) => (client.clone(), None),
+        None => clients::create(ctx)
+            .map(|(client, cookie)| (client, Some(cookies::client(&ctx.env, Some(cookie.expose())))))?,
+    };
+    envelope(ctx, Some(&client), clients::state(ctx, &client)?)?.with_cookies(cookie)
+}
+
+fn destroy(Browser { ctx, client }: &Browser, _: &Request, (): ()) -> Enveloped<Client> {
+    clients::destroy(ctx, client)?;
+    envelope(ctx, None, clients::state(ctx, client)?)?
+        .with_cookies([cookies::client(&ctx.env, None), cookies::session(&ctx.env, None)])
+}
+
+#[derive(Deserialize, IntoParams)]
+struct Handshake {
+    /// On an allowed origin.
+    redirect_url: String,
+}
+
+fn handshake(ctx: &Anyone, request: &Request, Query(query): Query<Handshake>) -> Result<Redirect> {
+    let back = ctx.env.redirect_url(&query.redirect_url)?;
+    let token = clients::handshake(ctx, &request.cookies(cookies::CLIENT))?;
+    Ok(Redirect(Reply::redirect(back).with_cookies([cookies::session(&ctx.env, token.as_deref())])))
+}
+
+fn environment(ctx: &Anyone, _: &Request, (): ()) -> Result<Out<PublicEnvironment>> {
+    out(&*ctx.env)
+}

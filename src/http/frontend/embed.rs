@@ -1,0 +1,38 @@
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::domain::{Result, Secret};
+use crate::http::callers::Anyone;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Out, Routes, out};
+use crate::services::identity::{self, Resolved};
+use crate::services::limits::Limit;
+
+pub fn routes(routes: &mut Routes) {
+    routes
+        .post("/v1/embed/resolve", "Turn an identity token into a session, from one of the embed's domains", resolve)
+        .limited(Limit::Resolves);
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ResolveRequest {
+    identity_token: Secret,
+}
+
+#[derive(Serialize, ToSchema)]
+struct EmbedSession {
+    token: String,
+    expires_in: i64,
+    session_id: String,
+    user_id: String,
+}
+
+fn resolve(ctx: &Anyone, request: &Request, Body(body): Body<ResolveRequest>) -> Result<Out<EmbedSession>> {
+    let Resolved { token, expires_in, session } = identity::resolve(ctx, &body.identity_token, request.origin())?;
+    out(EmbedSession {
+        token: token.expose().to_owned(),
+        expires_in,
+        session_id: session.id.into(),
+        user_id: session.user_id.into(),
+    })
+}

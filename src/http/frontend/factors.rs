@@ -1,0 +1,58 @@
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::{Enveloped, mine};
+use crate::domain::Secret;
+use crate::http::callers::{ActiveSession, OwnSession};
+use crate::http::request::Request;
+use crate::http::routes::{Body, Routes};
+use crate::http::wire::{BackupCodeBatch, Deleted, Side, TotpSecret, User};
+use crate::services::factors;
+use crate::services::limits::Limit;
+
+pub fn routes(routes: &mut Routes) {
+    routes.post("/v1/me/totp", "Begin enrolling an authenticator app; needs a fresh proof", begin_totp);
+    routes.delete("/v1/me/totp", "Remove the authenticator app; needs a fresh proof", remove_totp);
+    routes.post("/v1/me/totp/verify", "Confirm the enrolment with a code", confirm_totp).limited(Limit::Attempts);
+    routes.post(
+        "/v1/me/backup-codes",
+        "Make ten backup codes in place of any others; needs a fresh proof",
+        new_backup_codes,
+    );
+    routes.delete("/v1/me/backup-codes", "Remove the backup codes; needs a fresh proof", remove_backup_codes);
+}
+
+fn begin_totp(me: &OwnSession, _: &Request, (): ()) -> Enveloped<TotpSecret> {
+    mine(me, factors::begin_totp(me)?)
+}
+
+#[derive(Deserialize, ToSchema)]
+struct TotpCode {
+    code: Secret,
+}
+
+fn confirm_totp(me: &OwnSession, _: &Request, Body(body): Body<TotpCode>) -> Enveloped<TotpSecret> {
+    mine(me, factors::confirm_totp(me, &body.code)?)
+}
+
+fn remove_totp(me: &ActiveSession, _: &Request, (): ()) -> Enveloped<Deleted> {
+    mine(me, Deleted::new("totp_secret", &factors::remove_totp(me)?.id))
+}
+
+fn new_backup_codes(me: &ActiveSession, _: &Request, (): ()) -> Enveloped<BackupCodeBatch> {
+    let codes: Vec<_> = factors::new_backup_codes(me)?.iter().map(|code| code.expose().to_owned()).collect();
+    mine(
+        me,
+        BackupCodeBatch {
+            object: "backup_code_batch",
+            user_id: me.user_id().to_string(),
+            count: codes.len(),
+            codes,
+            generated_at: me.ctx.now(),
+        },
+    )
+}
+
+fn remove_backup_codes(me: &ActiveSession, _: &Request, (): ()) -> Enveloped<User> {
+    mine(me, Side::Frontend.user(factors::remove_backup_codes(me)?))
+}

@@ -1,0 +1,69 @@
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::{Enveloped, mine, sessions};
+use crate::domain::json::nullable;
+use crate::domain::organization::Organization;
+use crate::domain::{Error, Id, Result};
+use crate::http::callers::{ActiveSession, AnySession};
+use crate::http::cookies;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Out, Routes, out};
+use crate::http::wire::{Array, Deleted, Session, Side, User};
+use crate::services::account::{self, AccountChanges, PasswordChange};
+use crate::services::auth::Me;
+use crate::services::limits::Limit;
+use crate::services::profiles;
+
+pub fn routes(routes: &mut Routes) {
+    routes.get("/v1/me", "Read the signed-in user", read);
+    routes.patch("/v1/me", "Change names and unsafe metadata", update);
+    routes.delete("/v1/me", "Delete the account; needs a fresh proof", delete);
+    routes.post("/v1/me/change-password", "Change or set the password", change_password).limited(Limit::Attempts);
+    routes.get("/v1/me/sessions", "List the user's live sessions", list_sessions);
+    routes.post("/v1/me/sessions/{session_id}/revoke", "End one of the user's sessions", revoke_session);
+    routes.put("/v1/me/active-organization", "Switch this session's organization", switch_organization);
+}
+
+fn read(me: &AnySession, _: &Request, (): ()) -> Result<Out<User>> {
+    out(Side::Frontend.user(profiles::get(&me.ctx, me.user_id())?))
+}
+
+fn update(me: &ActiveSession, _: &Request, Body(changes): Body<AccountChanges>) -> Enveloped<User> {
+    mine(me, Side::Frontend.user(account::update(me, changes)?))
+}
+
+fn signed_out(me: &Me) -> Option<String> {
+    me.client.as_ref().map(|_| cookies::session(&me.ctx.env, None))
+}
+
+fn delete(me: &ActiveSession, _: &Request, (): ()) -> Enveloped<Deleted> {
+    account::delete(me)?;
+    mine(me, Deleted::new("user", me.user_id()))?.with_cookies(signed_out(me))
+}
+
+fn change_password(me: &ActiveSession, _: &Request, Body(change): Body<PasswordChange>) -> Enveloped<User> {
+    mine(me, Side::Frontend.user(account::change_password(me, &change)?))
+}
+
+fn list_sessions(me: &ActiveSession, _: &Request, (): ()) -> Result<Out<Array<Session>>> {
+    out(Array(account::list_sessions(me)?.into_iter().map(|session| Side::Frontend.session(session)).collect()))
+}
+
+fn revoke_session(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<Session> {
+    let id = request.id("session_id");
+    mine(me, Side::Frontend.session(account::revoke_session(me, &id)?))?
+        .with_cookies(signed_out(me).filter(|_| id == me.session().id))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ActiveOrganization {
+    /// `null` for none.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>, required)]
+    organization_id: Option<Option<Id<Organization>>>,
+}
+
+fn switch_organization(me: &ActiveSession, _: &Request, Body(body): Body<ActiveOrganization>) -> Enveloped<Session> {
+    sessions::touched(me, &Some(body.organization_id.ok_or_else(|| Error::missing("organization_id"))?))
+}

@@ -1,0 +1,123 @@
+use super::{Enveloped, mine};
+use crate::domain::listing::Page;
+use crate::domain::{Id, Result, organization};
+use crate::http::callers::ActiveSession;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Out, Paged, Routes, out};
+use crate::http::wire::{Deleted, List, Organization, OrganizationInvitation, OrganizationMembership, Side::Frontend};
+use crate::services::invitations::{self, InvitationFilter, NewInvitation};
+use crate::services::memberships::{self, MembershipChanges, MembershipFilter};
+use crate::services::organizations::{self, By, NewOrganization, OrganizationChanges};
+
+pub fn routes(routes: &mut Routes) {
+    let path = |rest: &str| format!("/v1/organizations/{{organization_id}}{rest}");
+    routes.post("/v1/organizations", "Create an organization and become its admin", create);
+    routes.get(&path(""), "Read it; needs org:sys_profile:read", read);
+    routes.patch(&path(""), "Change it; needs org:sys_profile:manage", update);
+    routes.delete(&path(""), "Delete it; needs org:sys_profile:delete", delete);
+    routes.post(&path("/leave"), "Leave it", leave);
+    routes.get(&path("/memberships"), "List members; needs org:sys_memberships:read", list_members);
+    routes.patch(
+        &path("/memberships/{user_id}"),
+        "Change a member's role; needs org:sys_memberships:manage",
+        update_member,
+    );
+    routes.delete(&path("/memberships/{user_id}"), "Remove a member; needs org:sys_memberships:manage", remove_member);
+    routes.get(&path("/invitations"), "List invitations; needs org:sys_memberships:read", list_invitations);
+    routes.post(&path("/invitations"), "Invite an address; needs org:sys_memberships:manage", invite);
+    routes.post(
+        &path("/invitations/{invitation_id}/revoke"),
+        "Revoke an invitation; needs org:sys_memberships:manage",
+        revoke_invitation,
+    );
+    routes.get("/v1/me/organization-memberships", "List the user's memberships", my_memberships);
+    routes.get(
+        "/v1/me/organization-invitations",
+        "List pending invitations to the user's verified addresses",
+        my_invitations,
+    );
+    routes.post("/v1/me/organization-invitations/{invitation_id}/accept", "Accept an invitation", accept);
+}
+
+fn id(request: &Request) -> Id<organization::Organization> {
+    request.id("organization_id")
+}
+
+fn by(me: &ActiveSession) -> By<'_> {
+    By::User(me.user_id())
+}
+
+fn create(me: &ActiveSession, _: &Request, Body(new): Body<NewOrganization>) -> Enveloped<Organization, 201> {
+    mine(me, Frontend.organization(organizations::create(&me.ctx, by(me), &new)?))
+}
+
+fn read(me: &ActiveSession, request: &Request, (): ()) -> Result<Out<Organization>> {
+    out(Frontend.organization(organizations::get(&me.ctx, by(me), &id(request))?))
+}
+
+fn update(me: &ActiveSession, request: &Request, Body(changes): Body<OrganizationChanges>) -> Enveloped<Organization> {
+    mine(me, Frontend.organization(organizations::update(&me.ctx, by(me), &id(request), &changes)?))
+}
+
+fn delete(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<Deleted> {
+    organizations::delete(&me.ctx, by(me), &id(request))?;
+    mine(me, Deleted::new("organization", &id(request)))
+}
+
+fn leave(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<OrganizationMembership> {
+    mine(me, Frontend.membership(memberships::leave(&me.ctx, &id(request), me.user_id())?))
+}
+
+fn list_members(
+    me: &ActiveSession,
+    request: &Request,
+    Paged(filter, page): Paged<MembershipFilter>,
+) -> Result<Out<List<OrganizationMembership>>> {
+    out(List::new(memberships::list(&me.ctx, by(me), &id(request), &filter, page)?, |member| {
+        Frontend.membership(member)
+    }))
+}
+
+fn update_member(
+    me: &ActiveSession,
+    request: &Request,
+    Body(changes): Body<MembershipChanges>,
+) -> Enveloped<OrganizationMembership> {
+    mine(me, Frontend.membership(memberships::update(&me.ctx, by(me), &id(request), &request.id("user_id"), &changes)?))
+}
+
+fn remove_member(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<OrganizationMembership> {
+    mine(me, Frontend.membership(memberships::remove(&me.ctx, by(me), &id(request), &request.id("user_id"))?))
+}
+
+fn list_invitations(
+    me: &ActiveSession,
+    request: &Request,
+    Paged(filter, page): Paged<InvitationFilter>,
+) -> Result<Out<List<OrganizationInvitation>>> {
+    out(invitations::list(&me.ctx, by(me), &id(request), &filter, page)?)
+}
+
+fn invite(
+    me: &ActiveSession,
+    request: &Request,
+    Body(new): Body<NewInvitation>,
+) -> Enveloped<OrganizationInvitation, 201> {
+    mine(me, invitations::create(&me.ctx, by(me), &id(request), &new)?)
+}
+
+fn revoke_invitation(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<OrganizationInvitation> {
+    mine(me, invitations::revoke(&me.ctx, by(me), &id(request), &request.id("invitation_id"))?)
+}
+
+fn my_memberships(me: &ActiveSession, _: &Request, page: Page) -> Result<Out<List<OrganizationMembership>>> {
+    out(List::new(memberships::of_user(&me.ctx, me.user_id(), page)?, |member| Frontend.membership(member)))
+}
+
+fn my_invitations(me: &ActiveSession, _: &Request, page: Page) -> Result<Out<List<OrganizationInvitation>>> {
+    out(invitations::of_user(me, page)?)
+}
+
+fn accept(me: &ActiveSession, request: &Request, (): ()) -> Enveloped<OrganizationMembership> {
+    mine(me, Frontend.membership(invitations::accept(me, &request.id("invitation_id"))?))
+}

@@ -1,0 +1,79 @@
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::{Enveloped, envelope, mine};
+use crate::domain::attempt::Strategy;
+use crate::domain::json::nullable;
+use crate::domain::organization::Organization;
+use crate::domain::session::SessionStatus;
+use crate::domain::{Id, Result, Secret};
+use crate::http::callers::{Browser, SessionHolder};
+use crate::http::cookies;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Out, Routes, out};
+use crate::http::wire::{Session, Side};
+use crate::services::auth::Me;
+use crate::services::limits::Limit;
+use crate::services::proofs::Answer;
+use crate::services::{clients, mint, reverify};
+
+pub fn routes(routes: &mut Routes) {
+    let path = |rest: &str| format!("/v1/client/sessions/{{session_id}}{rest}");
+    routes.get(&path(""), "Read one of this browser's sessions", read);
+    routes.post(
+        &path("/touch"),
+        "Make a session current, count it as active, and optionally switch its organization",
+        touch,
+    );
+    routes.post(&path("/end"), "Sign out", |browser, request, ()| sign_out(browser, request, SessionStatus::Ended));
+    routes.post(&path("/remove"), "Sign out, and drop the session from the client", |browser, request, ()| {
+        sign_out(browser, request, SessionStatus::Removed)
+    });
+    routes.post(&path("/verify"), "Prove a factor again; without a code, send one", verify).limited(Limit::Attempts);
+}
+
+fn read(Browser { ctx, client }: &Browser, request: &Request, (): ()) -> Result<Out<Session>> {
+    out(Side::Frontend.session(clients::session(ctx, client, &request.id("session_id"))?))
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default)]
+struct Touch {
+    /// `null` for none.
+    #[serde(deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>)]
+    active_organization_id: Option<Option<Id<Organization>>>,
+}
+
+fn touch(Browser { ctx, client }: &Browser, request: &Request, Body(body): Body<Touch>) -> Enveloped<Session> {
+    touched(&Me::by_client(ctx, client.clone(), Some(&request.id("session_id")))?, &body.active_organization_id)
+}
+
+/// The `__session` cookie follows the current session and its organization.
+pub(super) fn touched(me: &Me, organization: &Option<Option<Id<Organization>>>) -> Enveloped<Session> {
+    let (session, view) = clients::touch(me, organization)?;
+    let token = me.client.as_ref().map(|_| mint::cookie(&me.ctx, &view)).transpose()?;
+    mine(me, Side::Frontend.session(session))?
+        .with_cookies(token.map(|token| cookies::session(&me.ctx.env, Some(&token))))
+}
+
+fn sign_out(Browser { ctx, client }: &Browser, request: &Request, status: SessionStatus) -> Enveloped<Session> {
+    let (session, was_current) = clients::sign_out(ctx, client, &request.id("session_id"), status)?;
+    envelope(ctx, Some(client), Side::Frontend.session(session))?
+        .with_cookies(was_current.then(|| cookies::session(&ctx.env, None)))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Reverification {
+    strategy: Strategy,
+    password: Option<Secret>,
+    code: Option<Secret>,
+}
+
+fn verify(
+    me: &SessionHolder,
+    _: &Request,
+    Body(Reverification { strategy, password, code }): Body<Reverification>,
+) -> Enveloped<Session> {
+    mine(me, Side::Frontend.session(reverify::verify(me, strategy, &Answer { password, code })?))
+}

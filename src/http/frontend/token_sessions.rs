@@ -1,0 +1,96 @@
+//! Sign-in without cookies, on the browser's own services.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::domain::attempt::{AttemptStatus, Strategy};
+use crate::domain::session::SessionStatus;
+use crate::domain::{Result, Secret};
+use crate::http::callers::Anyone;
+use crate::http::request::Request;
+use crate::http::routes::{Body, Either, Out, Routes, out};
+use crate::http::wire::TokenPair;
+use crate::services::attempts::{Progress, Via};
+use crate::services::limits::Limit;
+use crate::services::proofs::Answer;
+use crate::services::sign_in::{self, NewSignIn};
+use crate::services::sign_up::{self, SignUpFields};
+use crate::services::{Ctx, token_sessions};
+
+pub fn routes(routes: &mut Routes) {
+    routes.post("/v1/auth/refresh", "Spend a refresh token on a new pair", refresh);
+    routes.post("/v1/auth/sign-up", "Sign up", start_sign_up).limited(Limit::Attempts);
+    routes.post("/v1/auth/sign-in", "Sign in", start_sign_in).limited(Limit::Attempts);
+    routes.post("/v1/auth/continue", "Answer a step; without a code, send one", go_on).limited(Limit::Attempts);
+    routes.post("/v1/auth/sign-out", "End the session", sign_out);
+}
+
+#[derive(Serialize, ToSchema)]
+struct Unfinished {
+    status: AttemptStatus,
+    attempt_token: String,
+    supported_strategies: Vec<Strategy>,
+}
+
+type Step = Result<Either<Out<TokenPair>, Out<Unfinished, 202>>>;
+
+fn step(ctx: &Ctx, progress: Progress, shown: Option<Secret>) -> Step {
+    if let Some(view) = &progress.session {
+        return out(TokenPair::new(ctx, token_sessions::pair(ctx, view)?)).map(Either::Left);
+    }
+    let status = progress.attempt.status;
+    let supported_strategies = if status == AttemptStatus::NeedsNewPassword {
+        vec![Strategy::Password]
+    } else {
+        progress.attempt.strategies()
+    };
+    let attempt_token = progress.credential.or(shown).map(|token| token.expose().to_owned()).unwrap_or_default();
+    out(Unfinished { status, attempt_token, supported_strategies }).map(Either::Right)
+}
+
+fn start_sign_up(ctx: &Anyone, _: &Request, Body(fields): Body<SignUpFields>) -> Step {
+    step(ctx, sign_up::start(ctx, &Via::Token, &fields)?, None)
+}
+
+fn start_sign_in(ctx: &Anyone, _: &Request, Body(mut new): Body<NewSignIn>) -> Step {
+    new.strategy.get_or_insert(Strategy::Password);
+    step(ctx, sign_in::start(ctx, &Via::Token, &new)?, None)
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Continuation {
+    attempt_token: Secret,
+    strategy: Strategy,
+    code: Option<Secret>,
+    /// The new password, when the status is `needs_new_password`.
+    password: Option<Secret>,
+}
+
+fn go_on(
+    ctx: &Anyone,
+    _: &Request,
+    Body(Continuation { attempt_token, strategy, code, password }): Body<Continuation>,
+) -> Step {
+    let progress = Progress::of_token(ctx, &attempt_token)?.advance(ctx, strategy, &Answer { password, code })?;
+    step(ctx, progress, Some(attempt_token))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct RefreshRequest {
+    refresh_token: Secret,
+}
+
+fn refresh(ctx: &Anyone, _: &Request, Body(body): Body<RefreshRequest>) -> Result<Out<TokenPair>> {
+    out(TokenPair::new(ctx, token_sessions::refresh(ctx, &body.refresh_token)?))
+}
+
+#[derive(Serialize, ToSchema)]
+struct SignedOut {
+    session_id: String,
+    status: SessionStatus,
+}
+
+fn sign_out(ctx: &Anyone, _: &Request, Body(body): Body<RefreshRequest>) -> Result<Out<SignedOut>> {
+    let session = token_sessions::sign_out(ctx, &body.refresh_token)?;
+    out(SignedOut { session_id: session.id.into(), status: session.status })
+}

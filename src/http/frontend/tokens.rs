@@ -1,0 +1,83 @@
+//! The mint: the one route that has to be fast.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use crate::domain::audit::ActorKind;
+use crate::domain::claims::SessionView;
+use crate::domain::json::nullable;
+use crate::domain::organization::Organization;
+use crate::domain::{Error, Id, Result};
+use crate::http::callers::Minter;
+use crate::http::reply::Reply;
+use crate::http::request::Request;
+use crate::http::routes::{Blocking, Body, Later, Out, Output, Routes, out};
+use crate::http::wire::Token;
+use crate::http::{cookies, dispatch};
+use crate::services::Ctx;
+use crate::services::mint::{Mint, Minted};
+
+const QUEUE_WITHIN: Duration = Duration::from_secs(3);
+
+pub fn routes(routes: &mut Routes) {
+    routes.post("/v1/client/sessions/{session_id}/tokens", "Mint a session token", mint).shortcut(mint_quickly);
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct TokenRequest {
+    /// Mints for this organization, or with `null` for none, without changing the session.
+    #[serde(deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>)]
+    organization_id: Option<Option<Id<Organization>>>,
+}
+
+impl TokenRequest {
+    pub fn mint<'a>(self, request: &Request, origin: Option<&'a str>) -> Mint<'a> {
+        Mint { session_id: request.id("session_id"), organization_id: self.organization_id, origin }
+    }
+}
+
+fn render(ctx: &Ctx, minted: Minted) -> Result<Out<Token>> {
+    out(minted.jwt)?.with_cookies(minted.cookie.map(|token| cookies::session(&ctx.env, Some(&token))))
+}
+
+fn mint(ctx: &Minter, request: &Request, Body(body): Body<TokenRequest>) -> Result<Out<Token>> {
+    render(ctx, body.mint(request, request.origin()).for_browser(ctx, &request.cookies(cookies::CLIENT))?)
+}
+
+/// [`mint`] when all is well, with the environment from memory, so that the session's row is the only read.
+/// `None` leaves anything else to `mint`.
+fn try_mint(
+    request: &Request,
+    read: impl FnOnce(&Ctx, &Mint) -> Option<Result<Option<SessionView>>>,
+) -> Option<Result<Reply>> {
+    let catalog = request.state.app.catalog();
+    let ctx = Ctx::new(&request.state.app, request.env_in(&catalog).ok()?, ActorKind::Anonymous);
+    request.check_origin(&ctx.env).ok()?;
+    let mint = request.json::<TokenRequest>().ok()?.mint(request, request.origin());
+    let minted = match read(&ctx, &mint)? {
+        Ok(view) => mint.if_all_is_well(&ctx, catalog.revision, &view?, &request.cookies(cookies::CLIENT))?,
+        Err(fault) => Err(fault),
+    };
+    Some(minted.and_then(|minted| render(&ctx, minted)?.into_reply()))
+}
+
+fn mint_quickly(request: Request, slowly: Blocking) -> Later<Reply> {
+    Box::pin(async move {
+        let state = request.state.clone();
+        if state.app.db.is_sqlite() {
+            // A read takes less time than a trip to another thread.
+            return match try_mint(&request, |ctx, mint| ctx.app.db.read_at_once(|conn| mint.read(ctx, conn))) {
+                Some(reply) => reply,
+                None => dispatch::blocking(&state, move || slowly(&request)).await,
+            };
+        }
+        let turn = tokio::time::timeout(QUEUE_WITHIN, state.mint_reads.acquire()).await;
+        let _turn = turn.map_err(|_| Error::fault("too many mints are waiting for the database"))?;
+        let read = |ctx: &Ctx, mint: &Mint| Some(ctx.app.db.read(|conn| mint.read(ctx, conn)));
+        dispatch::blocking(&state, move || try_mint(&request, read).unwrap_or_else(|| slowly(&request))).await
+    })
+}

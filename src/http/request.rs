@@ -1,0 +1,132 @@
+//! A request as handlers see it: whole, and free to move to a blocking thread.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use actix_web::dev::{Path, Url};
+use actix_web::http::Method;
+use actix_web::http::header::{self, AsHeaderName, HeaderMap};
+use actix_web::{HttpMessage, HttpRequest};
+use ipnet::IpNet;
+use serde::de::DeserializeOwned;
+
+use super::body::{self, Received};
+use super::place::Place;
+use super::server::State;
+use crate::domain::audit::ActorKind;
+use crate::domain::{Code, Id, Result, Secret};
+use crate::services::{Catalog, Ctx, Env};
+
+/// More cookies of one name than any browser has reason to send would only cost lookups.
+const MOST_COOKIES: usize = 8;
+
+pub struct Request {
+    pub state: Arc<State>,
+    pub method: Method,
+    pub place: Place,
+    pub ip: Option<IpAddr>,
+    pub body: Received,
+    headers: HeaderMap,
+    path: Path<Url>,
+}
+
+pub fn text_header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+    headers.get(name)?.to_str().ok()
+}
+
+/// The peer, or, through trusted proxies, the nearest address in `X-Forwarded-For` that is not one.
+pub fn client_address(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr> {
+    let mut address = request.peer_addr()?.ip().to_canonical();
+    let lines = request.headers().get_all(header::X_FORWARDED_FOR);
+    for hop in lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b',')).rev() {
+        let hop = std::str::from_utf8(hop).unwrap_or_default().trim();
+        let parsed =
+            hop.trim_matches(['[', ']']).parse().or_else(|_| hop.parse().map(|with_port: SocketAddr| with_port.ip()));
+        match parsed {
+            Ok(ip) if trusted.iter().any(|proxy| proxy.contains(&address)) => address = ip.to_canonical(),
+            _ => break,
+        }
+    }
+    Some(address)
+}
+
+impl Request {
+    /// Without its body yet.
+    pub fn new(state: Arc<State>, request: &HttpRequest) -> Self {
+        Self {
+            ip: client_address(request, &state.trusted_proxies),
+            state,
+            method: request.method().clone(),
+            place: request.extensions().get().cloned().unwrap_or_default(),
+            body: Received::default(),
+            headers: request.headers().clone(),
+            path: request.match_info().clone(),
+        }
+    }
+
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
+        text_header(&self.headers, name)
+    }
+
+    /// Present but unreadable is `Some("")`, which no list allows.
+    pub fn origin(&self) -> Option<&str> {
+        self.headers.get(header::ORIGIN).map(|origin| origin.to_str().unwrap_or_default())
+    }
+
+    pub fn bearer(&self) -> Option<&str> {
+        let value = self.header(header::AUTHORIZATION)?;
+        let (scheme, token) = value.split_once(' ').unwrap_or((value, ""));
+        scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+    }
+
+    /// Every cookie of this name: other environments and stale domains add theirs.
+    pub fn cookies(&self, name: &str) -> Vec<Secret> {
+        // As bytes, because one neighbour's non-ASCII cookie must not hide the rest.
+        let pairs = self.headers.get_all(header::COOKIE).flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+        let values =
+            pairs.filter_map(|pair| std::str::from_utf8(pair).ok()?.trim().strip_prefix(name)?.strip_prefix('='));
+        values.map(|value| value.trim_matches('"').into()).take(MOST_COOKIES).collect()
+    }
+
+    /// A path parameter. PostgreSQL can't hold NUL, so that becomes a character which no id has either.
+    pub fn id<T>(&self, name: &str) -> Id<T> {
+        self.path.get(name).unwrap_or_default().replace('\0', "?").into()
+    }
+
+    pub fn uri(&self) -> &actix_web::http::Uri {
+        self.path.get_ref().uri()
+    }
+
+    pub fn query<T: DeserializeOwned>(&self) -> Result<T> {
+        body::query(self.uri().query().unwrap_or_default())
+    }
+
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        body::json(&self.body.bytes)
+    }
+
+    pub fn env_in(&self, catalog: &Catalog) -> Result<Arc<Env>> {
+        self.place.env(catalog, self.header(header::HOST))
+    }
+
+    /// An anonymous context in the request's environment, as the database has it now.
+    pub fn ctx(&self) -> Result<Ctx> {
+        let env = self.env_in(&*self.state.app.refresh()?)?;
+        let user_agent = self.header(header::USER_AGENT).map(|agent| agent.chars().take(256).collect());
+        Ok(Ctx { ip: self.ip, user_agent, ..Ctx::new(&self.state.app, env, ActorKind::Anonymous) })
+    }
+
+    /// The guard on every write that cookies authenticate.
+    pub fn check_origin(&self, env: &Env) -> Result<()> {
+        let allowed = match self.origin() {
+            _ if self.method.is_safe() => true,
+            Some(origin) => env.allows_origin(origin),
+            None => self.header("sec-fetch-site") != Some("cross-site"),
+        };
+        if allowed {
+            Ok(())
+        } else {
+            Err(Code::OriginNotAllowed.because("The request's Origin is not among the allowed_origins."))
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! The route table. A handler's types say who may call it, what it reads and what it answers, and the OpenAPI
+//! document is made from those same types.
+
+use std::future::Future;
+use std::pin::Pin;
+use std::sync::Arc;
+
+use actix_web::http::Method;
+use actix_web::{HttpRequest, HttpResponse, web};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use utoipa::IntoParams;
+
+use super::callers::Caller;
+use super::openapi::{Described, Operation};
+use super::reply::Reply;
+use super::request::Request;
+use crate::domain::Result;
+use crate::domain::listing::Page;
+use crate::services::limits::Limit;
+
+pub type Blocking = Arc<dyn Fn(&Request) -> Result<Reply> + Send + Sync>;
+pub type Later<T> = Pin<Box<dyn Future<Output = Result<T>>>>;
+
+#[derive(Clone)]
+pub enum Handler {
+    /// Runs on a blocking thread. Nearly every route.
+    Blocking(Blocking),
+    /// Runs on the worker, and is given the blocking handler to fall back on.
+    Shortcut(fn(Request, Blocking) -> Later<Reply>, Blocking),
+    /// Runs on the worker, and never waits long for the database.
+    Direct(fn(Request) -> Later<Reply>),
+    Upgrade(fn(Request, HttpRequest, web::Payload) -> Result<HttpResponse>),
+}
+
+pub struct Route {
+    pub method: Method,
+    pub path: String,
+    pub handler: Handler,
+    pub limit: Option<Limit>,
+    /// `None` keeps it out of the OpenAPI document.
+    pub docs: Option<Docs>,
+}
+
+pub struct Docs {
+    pub tag: &'static str,
+    pub summary: &'static str,
+    pub describe: fn(&mut Operation),
+}
+
+impl Route {
+    /// Limits how often one address may call it.
+    pub fn limited(&mut self, limit: Limit) {
+        self.limit = Some(limit);
+    }
+
+    pub fn shortcut(&mut self, first: fn(Request, Blocking) -> Later<Reply>) {
+        if let Handler::Blocking(fallback) = &self.handler {
+            self.handler = Handler::Shortcut(first, fallback.clone());
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Routes {
+    pub all: Vec<Route>,
+    /// The OpenAPI tag of the routes added next.
+    pub tag: &'static str,
+}
+
+macro_rules! methods {
+    ($($name:ident = $method:ident),+) => {
+        $(pub fn $name<C: Caller, I: Input, O: Output>(
+            &mut self,
+            path: &str,
+            summary: &'static str,
+            handler: impl Fn(&C, &Request, I) -> Result<O> + Send + Sync + 'static,
+        ) -> &mut Route {
+            let run = move |request: &Request| {
+                // Who is calling is settled before what they sent is looked at.
+                let caller = C::identify(request)?;
+                handler(&caller, request, I::read(request)?)?.into_reply()
+            };
+            self.documented(Method::$method, path, summary, Handler::Blocking(Arc::new(run)), |operation| {
+                operation.secure_with(C::SCHEMES);
+                I::describe(operation);
+                O::describe(operation);
+            })
+        })+
+    };
+}
+
+impl Routes {
+    methods!(get = GET, post = POST, put = PUT, patch = PATCH, delete = DELETE);
+
+    pub fn group(&mut self, tag: &'static str, register: fn(&mut Self)) {
+        self.tag = tag;
+        register(self);
+    }
+
+    pub fn documented(
+        &mut self,
+        method: Method,
+        path: &str,
+        summary: &'static str,
+        handler: Handler,
+        describe: fn(&mut Operation),
+    ) -> &mut Route {
+        let docs = Some(Docs { tag: self.tag, summary, describe });
+        self.all.push_mut(Route { method, path: path.to_owned(), handler, limit: None, docs })
+    }
+
+    /// A page or a file, which is no part of the API.
+    pub fn undocumented(&mut self, method: Method, path: &str, handler: Handler) -> &mut Route {
+        self.all.push_mut(Route { method, path: path.to_owned(), handler, limit: None, docs: None })
+    }
+}
+
+pub trait Input: Sized {
+    fn read(request: &Request) -> Result<Self>;
+    fn describe(operation: &mut Operation);
+}
+
+impl Input for () {
+    fn read(_: &Request) -> Result<Self> {
+        Ok(())
+    }
+
+    fn describe(_: &mut Operation) {}
+}
+
+pub struct Body<T>(pub T);
+
+impl<T: DeserializeOwned + Described> Input for Body<T> {
+    fn read(request: &Request) -> Result<Self> {
+        request.json().map(Self)
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.takes::<T>();
+    }
+}
+
+pub struct Query<T>(pub T);
+
+impl<T: DeserializeOwned + IntoParams> Input for Query<T> {
+    fn read(request: &Request) -> Result<Self> {
+        request.query().map(Self)
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.reads_query::<T>();
+    }
+}
+
+impl Input for Page {
+    fn read(request: &Request) -> Result<Self> {
+        request.query().and_then(Page::checked)
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.reads_query::<Page>();
+    }
+}
+
+/// A filter and a page, from one query string.
+pub struct Paged<T>(pub T, pub Page);
+
+impl<T: DeserializeOwned + IntoParams> Input for Paged<T> {
+    fn read(request: &Request) -> Result<Self> {
+        Ok(Self(request.query()?, Page::read(request)?))
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.reads_query::<T>();
+        Page::describe(operation);
+    }
+}
+
+pub trait Output {
+    fn into_reply(self) -> Result<Reply>;
+    fn describe(operation: &mut Operation);
+}
+
+/// 204.
+impl Output for () {
+    fn into_reply(self) -> Result<Reply> {
+        Ok(Reply::empty(204))
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.answers_empty(204, "Done");
+    }
+}
+
+pub struct Out<T, const STATUS: u16 = 200> {
+    body: T,
+    cookies: Vec<String>,
+}
+
+pub type Created<T> = Out<T, 201>;
+
+pub fn out<T, const STATUS: u16>(body: impl Into<T>) -> Result<Out<T, STATUS>> {
+    Ok(Out { body: body.into(), cookies: Vec::new() })
+}
+
+impl<T, const STATUS: u16> Out<T, STATUS> {
+    pub fn with_cookies(mut self, cookies: impl IntoIterator<Item = String>) -> Result<Self> {
+        self.cookies.extend(cookies);
+        Ok(self)
+    }
+}
+
+impl<T: Serialize + Described, const STATUS: u16> Output for Out<T, STATUS> {
+    fn into_reply(self) -> Result<Reply> {
+        Ok(Reply::json(STATUS, &self.body)?.with_cookies(self.cookies))
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.answers::<T>(STATUS);
+    }
+}
+
+pub enum Either<A, B> {
+    Left(A),
+    Right(B),
+}
+
+impl<A: Output, B: Output> Output for Either<A, B> {
+    fn into_reply(self) -> Result<Reply> {
+        match self {
+            Self::Left(output) => output.into_reply(),
+            Self::Right(output) => output.into_reply(),
+        }
+    }
+
+    fn describe(operation: &mut Operation) {
+        A::describe(operation);
+        B::describe(operation);
+    }
+}
+
+pub struct Redirect(pub Reply);
+
+impl Output for Redirect {
+    fn into_reply(self) -> Result<Reply> {
+        Ok(self.0)
+    }
+
+    fn describe(operation: &mut Operation) {
+        operation.answers_empty(303, "A redirect");
+    }
+}

@@ -1,0 +1,150 @@
+use std::net::TcpListener;
+use std::sync::{Arc, mpsc};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use actix_web::dev::ServerHandle;
+use actix_web::middleware::from_fn;
+use actix_web::{HttpResponse, HttpServer, rt, web};
+use ipnet::IpNet;
+use tokio::sync::Semaphore;
+use tracing_actix_web::TracingLogger;
+
+use super::events::Hub;
+use super::routes::Routes;
+use super::{backend, dispatch, events, frontend, gateway, graphql, pages, public};
+use crate::domain::{Error, Result};
+use crate::services::{App, metrics};
+
+/// Requests that may be at work at once; more get a 503.
+const MOST_IN_FLIGHT: usize = 1024;
+/// Memory for request bodies that are still arriving or being worked on.
+const BODY_BUDGET_BYTES: usize = 64 << 20;
+const MOST_CONNECTIONS: usize = 25_000;
+
+pub struct Options {
+    pub listener: TcpListener,
+    pub metrics_listener: Option<TcpListener>,
+    pub workers: usize,
+    pub trusted_proxies: Vec<IpNet>,
+}
+
+/// What the workers share.
+pub(super) struct State {
+    pub app: Arc<App>,
+    pub trusted_proxies: Vec<IpNet>,
+    pub openapi: std::sync::OnceLock<String>,
+    pub in_flight: Arc<Semaphore>,
+    pub body_budget: Arc<Semaphore>,
+    /// Mints wait here, where waiting is cheap, rather than on a thread each for a database connection.
+    pub mint_reads: Semaphore,
+    pub hub: Hub,
+}
+
+/// Every route. Order matters only for speed: the router tries them in turn.
+pub(super) fn routes() -> Routes {
+    let mut routes = Routes::default();
+    for register in [frontend::routes, public::routes, backend::routes, graphql::routes, events::routes, pages::routes]
+    {
+        register(&mut routes);
+    }
+    routes
+}
+
+/// A running server. Dropping it lets requests in flight finish.
+pub struct Server {
+    state: Arc<State>,
+    handles: Vec<ServerHandle>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Server {
+    pub fn start(app: Arc<App>, options: Options) -> Result<Self> {
+        let state = Arc::new(State {
+            mint_reads: Semaphore::new(app.db.size()),
+            app,
+            trusted_proxies: options.trusted_proxies.clone(),
+            openapi: Default::default(),
+            in_flight: Arc::new(Semaphore::new(MOST_IN_FLIGHT)),
+            body_budget: Arc::new(Semaphore::new(BODY_BUDGET_BYTES)),
+            hub: Hub::default(),
+        });
+        let (started, handles) = mpsc::channel();
+        let shared = state.clone();
+        let thread = thread::spawn(move || {
+            rt::System::new().block_on(async {
+                let servers = listen(&shared, options);
+                started
+                    .send(
+                        servers
+                            .as_ref()
+                            .map(|servers| servers.iter().map(|server| server.handle()).collect())
+                            .map_err(Error::fault),
+                    )
+                    .ok();
+                rt::spawn(events::watch_sessions(shared));
+                for running in servers.unwrap_or_default().into_iter().map(rt::spawn).collect::<Vec<_>>() {
+                    if let Ok(Err(error)) = running.await {
+                        tracing::error!(%error, "the HTTP server stopped");
+                    }
+                }
+            });
+        });
+        Ok(Self { state, handles: handles.recv().map_err(Error::fault)??, thread: Some(thread) })
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.state.hub.close();
+        // The command is sent by the call; the thread ends when it has been carried out.
+        self.handles.iter().for_each(|handle| drop(handle.stop(true)));
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn listen(state: &Arc<State>, options: Options) -> std::io::Result<Vec<actix_web::dev::Server>> {
+    let (data, routes) = (web::Data::from(state.clone()), Arc::new(routes()));
+    let api = HttpServer::new(move || {
+        actix_web::App::new()
+            .app_data(data.clone())
+            .configure(|config| dispatch::mount(config, &routes))
+            .wrap(from_fn(gateway::around))
+            .wrap(TracingLogger::<gateway::RootSpan>::new())
+    })
+    .workers(options.workers)
+    .worker_max_blocking_threads(512)
+    .max_connections(MOST_CONNECTIONS / options.workers)
+    .client_request_timeout(Duration::from_secs(5))
+    // Longer than the minute between a tab's mints, and than a load balancer's idle timeout.
+    .keep_alive(Duration::from_secs(75))
+    .tcp_nodelay(true)
+    .shutdown_timeout(10)
+    .disable_signals();
+    let mut servers = vec![api.listen(options.listener)?.run()];
+    if let Some(listener) = options.metrics_listener {
+        let app = web::Data::from(state.app.clone());
+        let scrape = HttpServer::new(move || {
+            actix_web::App::new().app_data(app.clone()).route("/metrics", web::get().to(scrape))
+        });
+        servers.push(
+            scrape
+                .workers(1)
+                .worker_max_blocking_threads(4)
+                .shutdown_timeout(1)
+                .disable_signals()
+                .listen(listener)?
+                .run(),
+        );
+    }
+    Ok(servers)
+}
+
+async fn scrape(app: web::Data<App>) -> HttpResponse {
+    match web::block(move || metrics::render(&app)).await {
+        Ok(Ok(text)) => {
+            HttpResponse::Ok().content_type("application/openmetrics-text; version=1.0.0; charset=utf-8").body(text)
+        }
+        _ => HttpResponse::ServiceUnavailable().finish(),
+    }
+}

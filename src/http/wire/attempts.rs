@@ -1,0 +1,153 @@
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::text;
+use crate::domain::attempt::{self, Attempt, AttemptStatus, ChallengeStatus, Step, Strategy};
+use crate::domain::{Code, Metadata, Millis};
+
+#[derive(Serialize, ToSchema)]
+pub struct SignIn {
+    id: String,
+    object: &'static str,
+    status: AttemptStatus,
+    supported_identifiers: Vec<&'static str>,
+    supported_strategies: Vec<Strategy>,
+    current_challenge_id: Option<String>,
+    identifier: Option<String>,
+    created_session_id: Option<String>,
+    abandon_at: Millis,
+}
+
+impl From<Attempt> for SignIn {
+    fn from(attempt: Attempt) -> Self {
+        Self {
+            supported_strategies: attempt.strategies(),
+            id: attempt.id.into(),
+            object: "sign_in_attempt",
+            status: attempt.status,
+            supported_identifiers: vec!["email_address", "phone_number", "username"],
+            current_challenge_id: text(attempt.current_challenge_id),
+            identifier: attempt.identifier,
+            created_session_id: text(attempt.created_session_id),
+            abandon_at: attempt.abandon_at,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SignUp {
+    id: String,
+    object: &'static str,
+    status: AttemptStatus,
+    required_fields: Vec<&'static str>,
+    optional_fields: Vec<&'static str>,
+    missing_fields: Vec<&'static str>,
+    unverified_fields: Vec<&'static str>,
+    supported_strategies: Vec<Strategy>,
+    current_challenge_id: Option<String>,
+    username: Option<String>,
+    email_address: Option<String>,
+    phone_number: Option<String>,
+    first_name: Option<String>,
+    last_name: Option<String>,
+    password_enabled: bool,
+    unsafe_metadata: Metadata,
+    public_metadata: Metadata,
+    created_session_id: Option<String>,
+    created_user_id: Option<String>,
+    abandon_at: Millis,
+}
+
+impl From<Attempt> for SignUp {
+    fn from(attempt: Attempt) -> Self {
+        let (supported_strategies, draft) = (attempt.strategies(), attempt.draft.0);
+        Self {
+            id: attempt.id.into(),
+            object: "sign_up_attempt",
+            status: attempt.status,
+            required_fields: vec!["email_address", "password"],
+            optional_fields: vec!["phone_number", "username", "first_name", "last_name"],
+            missing_fields: draft.missing_fields(),
+            unverified_fields: Vec::from_iter(draft.awaits_code().then_some("email_address")),
+            supported_strategies,
+            current_challenge_id: text(attempt.current_challenge_id),
+            username: draft.username,
+            email_address: draft.email_address,
+            phone_number: draft.phone_number,
+            first_name: draft.first_name,
+            last_name: draft.last_name,
+            password_enabled: draft.has_password,
+            unsafe_metadata: draft.unsafe_metadata,
+            public_metadata: Metadata::default(),
+            created_session_id: text(attempt.created_session_id),
+            created_user_id: text(attempt.user_id),
+            abandon_at: attempt.abandon_at,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Challenge {
+    id: String,
+    object: &'static str,
+    sign_in_id: Option<String>,
+    sign_up_id: Option<String>,
+    email_address_id: Option<String>,
+    phone_number_id: Option<String>,
+    step: Step,
+    strategy: Strategy,
+    status: ChallengeStatus,
+    attempts: i64,
+    expire_at: Millis,
+    error: Option<ChallengeError>,
+    created_at: Millis,
+    updated_at: Millis,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ChallengeError {
+    code: &'static str,
+    message: &'static str,
+}
+
+/// What a challenge belongs to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    SignIn,
+    SignUp,
+    EmailAddress,
+    PhoneNumber,
+}
+
+impl Subject {
+    pub fn challenge(self, challenge: attempt::Challenge) -> Challenge {
+        let id_if = |subject| (self == subject).then(|| challenge.subject_id.clone());
+        let error = match challenge.status {
+            ChallengeStatus::Expired => Some(Code::VerificationExpired),
+            ChallengeStatus::Pending | ChallengeStatus::Failed if challenge.attempts > 0 => {
+                Some(if challenge.strategy == Strategy::Password {
+                    Code::PasswordIncorrect
+                } else {
+                    Code::IncorrectCode
+                })
+            }
+            _ => None,
+        };
+        Challenge {
+            id: challenge.id.to_string(),
+            object: "challenge",
+            sign_in_id: id_if(Self::SignIn),
+            sign_up_id: id_if(Self::SignUp),
+            email_address_id: id_if(Self::EmailAddress),
+            phone_number_id: id_if(Self::PhoneNumber),
+            step: challenge.step,
+            strategy: challenge.strategy,
+            status: challenge.status,
+            attempts: challenge.attempts,
+            expire_at: challenge.expire_at,
+            error: error.map(|code| ChallengeError { code: code.as_str(), message: code.summary() }),
+            created_at: challenge.created_at,
+            updated_at: challenge.updated_at,
+        }
+    }
+}

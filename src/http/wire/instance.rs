@@ -1,0 +1,188 @@
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::domain::address::Channel;
+use crate::domain::audit::{self, ActorKind};
+use crate::domain::environment::EnvironmentKind;
+use crate::domain::message::{self, Content};
+use crate::domain::settings::{
+    KeySettings, LockoutSettings, MultiFactorSettings, RefreshSettings, SessionSettings, Settings, SignUpSettings,
+};
+use crate::domain::signing_key::{Algorithm, KeyStatus};
+use crate::domain::{Millis, embed};
+use crate::services::Env;
+use crate::services::signing_keys::KeyState;
+
+#[derive(Serialize, ToSchema)]
+pub struct Instance {
+    id: String,
+    kind: EnvironmentKind,
+    url: String,
+    name: String,
+    allowed_origins: Vec<String>,
+    cookie_domain: Option<String>,
+    sign_up: SignUpSettings,
+    sessions: SessionSettings,
+    refresh_tokens: RefreshSettings,
+    signing_keys: KeySettings,
+    multi_factor: MultiFactorSettings,
+    lockout: LockoutSettings,
+}
+
+impl Instance {
+    pub fn new(env: &Env, settings: Settings) -> Self {
+        let Settings {
+            name,
+            allowed_origins,
+            cookie_domain,
+            sign_up,
+            sessions,
+            refresh_tokens,
+            signing_keys,
+            multi_factor,
+            lockout,
+        } = settings;
+        let (id, kind, url) = (env.id.to_string(), env.kind, env.location.url.clone());
+        Self {
+            id,
+            kind,
+            url,
+            name,
+            allowed_origins,
+            cookie_domain,
+            sign_up,
+            sessions,
+            refresh_tokens,
+            signing_keys,
+            multi_factor,
+            lockout,
+        }
+    }
+}
+
+/// The part of the settings that a browser may know.
+#[derive(Serialize, ToSchema)]
+pub struct PublicEnvironment {
+    id: String,
+    kind: EnvironmentKind,
+    url: String,
+    name: String,
+    sign_up: SignUpSettings,
+    sessions: SessionSettings,
+    multi_factor: MultiFactorSettings,
+}
+
+impl From<&Env> for PublicEnvironment {
+    fn from(env: &Env) -> Self {
+        let Instance { id, kind, url, name, sign_up, sessions, multi_factor, .. } =
+            Instance::new(env, env.settings.0.clone());
+        Self { id, kind, url, name, sign_up, sessions, multi_factor }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SigningKey {
+    /// The `kid`.
+    id: String,
+    object: &'static str,
+    status: KeyStatus,
+    algorithm: Algorithm,
+    created_at: Millis,
+    activated_at: Option<Millis>,
+    /// When the active key is due to hand over.
+    rotates_at: Option<Millis>,
+    /// When a retiring key leaves JWKS.
+    retire_at: Option<Millis>,
+}
+
+impl From<KeyState> for SigningKey {
+    fn from(KeyState { key, rotates_at }: KeyState) -> Self {
+        Self {
+            id: key.id.into(),
+            object: "signing_key",
+            status: key.status,
+            algorithm: key.algorithm,
+            created_at: key.created_at,
+            activated_at: key.activated_at,
+            rotates_at,
+            retire_at: key.retire_at,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Embed {
+    id: String,
+    object: &'static str,
+    name: String,
+    allowed_domains: Vec<String>,
+    created_at: Millis,
+    updated_at: Millis,
+}
+
+impl From<embed::Embed> for Embed {
+    fn from(embed::Embed { id, name, allowed_domains, created_at, updated_at, .. }: embed::Embed) -> Self {
+        Self { id: id.into(), object: "embed", name, allowed_domains: allowed_domains.0, created_at, updated_at }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct AuditEvent {
+    id: String,
+    object: &'static str,
+    action: String,
+    actor: AuditActor,
+    target_id: String,
+    ip_address: Option<String>,
+    data: Value,
+    created_at: Millis,
+}
+
+#[derive(Serialize, ToSchema)]
+struct AuditActor {
+    kind: ActorKind,
+    id: Option<String>,
+}
+
+impl From<audit::AuditEvent> for AuditEvent {
+    fn from(event: audit::AuditEvent) -> Self {
+        Self {
+            id: event.id.into(),
+            object: "audit_event",
+            action: event.action,
+            actor: AuditActor { kind: event.actor_kind, id: event.actor_id },
+            target_id: event.target_id,
+            ip_address: event.ip_address,
+            data: event.data.0,
+            created_at: event.created_at,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Message {
+    id: String,
+    object: &'static str,
+    channel: Channel,
+    to: String,
+    subject: String,
+    body: String,
+    code: Option<String>,
+    created_at: Millis,
+}
+
+impl From<(message::Message, Content)> for Message {
+    fn from((message, content): (message::Message, Content)) -> Self {
+        Self {
+            id: message.id.into(),
+            object: "message",
+            channel: message.channel,
+            to: message.recipient,
+            body: content.text(),
+            subject: content.subject,
+            code: content.code,
+            created_at: message.created_at,
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The JSON that the APIs answer with. These shapes are a promise; the rows behind them are not.
+
+mod attempts;
+mod instance;
+mod organizations;
+mod sessions;
+mod users;
+
+pub use attempts::*;
+pub use instance::*;
+pub use organizations::*;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+pub use sessions::*;
+pub use users::*;
+use utoipa::ToSchema;
+
+use super::openapi::Described;
+use crate::domain::listing::Listing;
+use crate::domain::{Id, Json, Metadata};
+
+/// Which API is answering. Private metadata reaches only backends.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Frontend,
+    Backend,
+}
+
+impl Side {
+    fn private(self, metadata: Json<Metadata>) -> Metadata {
+        if self == Self::Backend { metadata.0 } else { Metadata::default() }
+    }
+}
+
+fn text<T>(id: Option<Id<T>>) -> Option<String> {
+    id.map(String::from)
+}
+
+#[derive(Serialize)]
+pub struct List<T> {
+    data: Vec<T>,
+    total_count: i64,
+}
+
+impl<T> List<T> {
+    pub fn new<U>(listing: Listing<U>, render: impl FnMut(U) -> T) -> Self {
+        Self { data: listing.items.into_iter().map(render).collect(), total_count: listing.total }
+    }
+}
+
+impl<T: From<U>, U> From<Listing<U>> for List<T> {
+    fn from(listing: Listing<U>) -> Self {
+        Self::new(listing, T::from)
+    }
+}
+
+impl<T: Described> Described for List<T> {
+    fn schema(components: &mut Map<String, Value>) -> Value {
+        let properties = json!({"data": Array::<T>::schema(components), "total_count": {"type": "integer"}});
+        json!({"type": "object", "required": ["data", "total_count"], "properties": properties})
+    }
+}
+
+#[derive(Serialize)]
+pub struct Array<T>(pub Vec<T>);
+
+impl<T: Described> Described for Array<T> {
+    fn schema(components: &mut Map<String, Value>) -> Value {
+        json!({"type": "array", "items": T::schema(components)})
+    }
+}
+
+/// What a Frontend API write answers: the resource, and the client as it now is (`null` without cookies).
+#[derive(Serialize)]
+pub struct Envelope<T> {
+    pub response: T,
+    pub client: Option<Client>,
+}
+
+impl<T: Described> Described for Envelope<T> {
+    fn schema(components: &mut Map<String, Value>) -> Value {
+        let properties = json!({"response": T::schema(components), "client": {"oneOf": [Client::schema(components), {"type": "null"}]}});
+        json!({"type": "object", "required": ["response", "client"], "properties": properties})
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Deleted {
+    object: &'static str,
+    id: String,
+    deleted: bool,
+}
+
+impl Deleted {
+    pub fn new<T>(object: &'static str, id: &Id<T>) -> Self {
+        Self { object, id: id.to_string(), deleted: true }
+    }
+}

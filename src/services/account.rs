@@ -1,0 +1,119 @@
+//! What users do to their own account.
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::auth::Me;
+use super::memberships;
+use super::profiles::{self, Profile};
+use super::proofs::{self, Claim};
+use super::sessions::{self, SessionDetail};
+use super::users::{self, Sessions, UserChanges};
+use crate::domain::attempt::Strategy;
+use crate::domain::json::nullable;
+use crate::domain::session::{Session, SessionStatus};
+use crate::domain::user::User;
+use crate::domain::{Code, Error, Id, Metadata, Result, Secret, input};
+use crate::store::sessions::Which;
+use crate::store::{self, Conn};
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct AccountChanges {
+    #[serde(deserialize_with = "nullable")]
+    pub username: Option<Option<String>>,
+    #[serde(deserialize_with = "nullable")]
+    pub first_name: Option<Option<String>>,
+    #[serde(deserialize_with = "nullable")]
+    pub last_name: Option<Option<String>>,
+    pub unsafe_metadata: Option<Metadata>,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct PasswordChange {
+    /// Required if the user has a password.
+    pub current_password: Option<Secret>,
+    pub new_password: Secret,
+    pub sign_out_of_other_sessions: Option<bool>,
+}
+
+pub fn update(me: &Me, changes: AccountChanges) -> Result<Profile> {
+    let AccountChanges { username, first_name, last_name, unsafe_metadata } = changes;
+    let changes = UserChanges { username, first_name, last_name, unsafe_metadata, ..UserChanges::default() };
+    me.ctx.write(|tx| {
+        let (mut user, _) = me.lock(tx)?;
+        changes.apply(&mut user)?;
+        users::check_unique(&me.ctx, tx, &user)?;
+        profiles::save(&me.ctx, tx, user)
+    })
+}
+
+/// The current password is itself a fresh first factor; a user with a second one needs that fresh too.
+pub fn change_password(me: &Me, change: &PasswordChange) -> Result<Profile> {
+    let ctx = &me.ctx;
+    let has_password = ctx.read(|conn| ctx.get(conn, me.user_id()))?.password_digest.is_some();
+    let check_fresh = |user_factors, session: &Session| {
+        let session = Session {
+            first_factor_at: if has_password { Some(ctx.now()) } else { session.first_factor_at },
+            ..session.clone()
+        };
+        session.check_fresh(user_factors, ctx.now())
+    };
+    check_fresh(me.view.factors, me.session())?;
+    let current = has_password
+        .then(|| change.current_password.as_ref().ok_or_else(|| Error::missing("current_password")))
+        .transpose()?;
+    input::check_new_password("new_password", &change.new_password)?;
+    let digest = ctx.app.hasher.hash(&change.new_password)?;
+    let apply = |tx: &mut Conn, mut user: User, session: Session| {
+        check_fresh(user.factors, &session)?;
+        let others = if change.sign_out_of_other_sessions == Some(true) {
+            Sessions::EndAllBut(Some(&session.id))
+        } else {
+            Sessions::Keep
+        };
+        users::set_password(ctx, tx, &mut user, &digest, others)?;
+        profiles::save(ctx, tx, user)
+    };
+    let Some(current) = current else {
+        return ctx.write(|tx| me.lock(tx).and_then(|(user, session)| apply(tx, user, session)));
+    };
+    let outcome = proofs::with_trial(ctx, Claim::User(me.user_id()), Strategy::Password, current, |tx, trial| {
+        let (_, session) = me.lock(tx)?;
+        let user = trial.judge(ctx, tx, None)?;
+        apply(tx, user, session)
+    });
+    outcome.map_err(|error| match error.code {
+        Code::PasswordIncorrect => error.code.because("The current password is incorrect.").at("current_password"),
+        _ => error,
+    })
+}
+
+/// The user's live sessions of every kind, newest first.
+pub fn list_sessions(me: &Me) -> Result<Vec<SessionDetail>> {
+    let ctx = &me.ctx;
+    ctx.read(|conn| {
+        let live = store::sessions::latest(conn, &ctx.env.id, Which::of_user(me.user_id()).live(), ctx.now())?;
+        live.into_iter().map(|session| sessions::detail(ctx, conn, session, false)).collect()
+    })
+}
+
+pub fn revoke_session(me: &Me, id: &Id<Session>) -> Result<SessionDetail> {
+    me.ctx.write(|tx| {
+        me.lock(tx)?;
+        me.ctx
+            .find(tx, id)?
+            .filter(|session| session.user_id == *me.user_id())
+            .ok_or_else(Error::not_found::<Session>)?;
+        sessions::end(&me.ctx, tx, Which::one(id), SessionStatus::Revoked, id)?;
+        sessions::reload(&me.ctx, tx, id)
+    })
+}
+
+pub fn delete(me: &Me) -> Result<()> {
+    me.ctx.write(|tx| {
+        let (user, _) = me.lock_fresh(tx)?;
+        memberships::check_strands_nobody(&me.ctx, tx, &user.id)?;
+        users::erase(&me.ctx, tx, &user)
+    })
+}

@@ -1,0 +1,81 @@
+//! Uses of sessions, gathered in memory and written in batches, so that a mint writes nothing.
+
+use std::collections::{BTreeMap, HashMap};
+
+use parking_lot::Mutex;
+
+use super::{App, Ctx};
+use crate::domain::claims::SessionView;
+use crate::domain::session::{Activity, Session};
+use crate::domain::time::{HOUR, SECOND};
+use crate::domain::user::User;
+use crate::domain::{Id, Millis, Result};
+use crate::store::{self, Conn};
+
+/// Beyond this, uses are dropped. That is safe: a session that gets stale is written through.
+const MOST_WAITING: usize = 100_000;
+const BATCH: usize = 500;
+
+struct Use {
+    at: Millis,
+    timeout: Millis,
+    /// Set if the user's own `last_active_at`, which is kept to the hour, is due as well.
+    user: Option<Id<User>>,
+}
+
+#[derive(Default)]
+pub struct ActivityLog(Mutex<HashMap<Id<Session>, Use>>);
+
+impl ActivityLog {
+    fn remember(&self, session: Id<Session>, used: Use) {
+        let mut waiting = self.0.lock();
+        if waiting.len() < MOST_WAITING && waiting.get(&session).is_none_or(|known| known.at < used.at) {
+            waiting.insert(session, used);
+        }
+    }
+}
+
+pub(super) fn record(ctx: &Ctx, view: &SessionView, now: Millis) -> Result<()> {
+    let (session, settings) = (&view.session, &ctx.env.settings.sessions);
+    let used = || Use {
+        at: now,
+        timeout: settings.inactivity_timeout_seconds * SECOND,
+        user: (now - view.user_last_active_at > HOUR).then(|| session.user_id.clone()),
+    };
+    match session.activity(settings, now) {
+        Activity::Skip => {}
+        Activity::Batch => ctx.app.activity.remember(session.id.clone(), used()),
+        Activity::WriteThrough => ctx.write(|tx| write(tx, &[(session.id.clone(), used())], now))?,
+    }
+    Ok(())
+}
+
+/// One batch of uses that share a timeout, all dated as the earliest.
+fn write(tx: &mut Conn, uses: &[(Id<Session>, Use)], now: Millis) -> Result<()> {
+    let Some((at, timeout)) = uses.iter().map(|(_, used)| (used.at, used.timeout)).min() else { return Ok(()) };
+    let users: Vec<_> = uses.iter().filter_map(|(_, used)| Some(used.user.as_ref()?.as_str())).collect();
+    if !users.is_empty() {
+        store::users::mark_active(tx, &users, at)?;
+    }
+    let sessions: Vec<_> = uses.iter().map(|(id, _)| id.as_str()).collect();
+    store::sessions::mark_active(tx, &sessions, at, timeout, now)
+}
+
+/// Writes what has gathered. What could not be written stays for the next time.
+pub fn flush(app: &App) -> Result<()> {
+    let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (session, used) in std::mem::take(&mut *app.activity.0.lock()) {
+        groups.entry((used.timeout, used.at / (5 * SECOND))).or_default().push((session, used));
+    }
+    let mut outcome = Ok(());
+    for mut uses in groups.into_values() {
+        // In id order, neighbours share pages and racing nodes lock rows the same way round.
+        uses.sort_unstable_by(|a, b| a.0.as_str().cmp(b.0.as_str()));
+        outcome = outcome
+            .and_then(|()| uses.chunks(BATCH).try_for_each(|batch| app.db.write(|tx| write(tx, batch, app.now()))));
+        if outcome.is_err() {
+            uses.into_iter().for_each(|(session, used)| app.activity.remember(session, used));
+        }
+    }
+    outcome
+}

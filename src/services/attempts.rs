@@ -1,0 +1,204 @@
+//! What sign-ins and sign-ups share, with cookies or without: who holds an attempt, and how it becomes a session.
+
+use serde::Deserialize;
+
+use super::counters::Lockout;
+use super::proofs::Answer;
+use super::{Ctx, challenges, clients, sessions, sign_in, sign_up};
+use crate::crypto;
+use crate::domain::address::Address;
+use crate::domain::attempt::{ATTEMPT_LIFETIME, Attempt, AttemptKind, AttemptStatus, Challenge, Strategy};
+use crate::domain::audit::ActorKind;
+use crate::domain::claims::SessionView;
+use crate::domain::session::{Client, SessionKind};
+use crate::domain::user::{Factors, User};
+use crate::domain::{Code, Error, Id, Json, Result, Secret, input};
+use crate::store::{self, Conn, Record};
+
+/// The way in.
+pub enum Via {
+    /// With the client that the request showed, if any.
+    Browser(Option<Client>),
+    Token,
+}
+
+/// An attempt in the hands of its holder, and what the latest step produced.
+#[derive(Clone)]
+pub struct Progress {
+    pub attempt: Attempt,
+    pub client: Option<Client>,
+    /// The challenge that the step opened or answered.
+    pub challenge: Option<Challenge>,
+    /// A new `__client` cookie, or the attempt token.
+    pub credential: Option<Secret>,
+    /// Set by the step that completes the attempt.
+    pub session: Option<SessionView>,
+}
+
+#[derive(Deserialize, utoipa::ToSchema)]
+pub struct NewChallenge {
+    pub strategy: Strategy,
+    #[schema(value_type = Option<String>)]
+    pub email_address_id: Option<Id<Address>>,
+    #[schema(value_type = Option<String>)]
+    pub phone_number_id: Option<Id<Address>>,
+    pub redirect_url: Option<String>,
+}
+
+impl From<Strategy> for NewChallenge {
+    fn from(strategy: Strategy) -> Self {
+        Self { strategy, email_address_id: None, phone_number_id: None, redirect_url: None }
+    }
+}
+
+impl Progress {
+    fn held(attempt: Attempt, client: Option<Client>) -> Self {
+        Self { attempt, client, challenge: None, credential: None, session: None }
+    }
+
+    pub fn of_client(ctx: &Ctx, client: Client, kind: AttemptKind, id: &Id<Attempt>) -> Result<Self> {
+        let attempt = ctx.read(|conn| ctx.find(conn, id))?;
+        let attempt = attempt.filter(|attempt| attempt.kind == kind && attempt.client_id.as_ref() == Some(&client.id));
+        let attempt = attempt.ok_or_else(Error::not_found::<Attempt>)?;
+        Ok(Self::held(Attempt { status: attempt.status_at(ctx.now()), ..attempt }, Some(client)))
+    }
+
+    pub fn of_token(ctx: &Ctx, token: &Secret) -> Result<Self> {
+        let hash = crypto::hash(input::trimmed(token.expose()));
+        let attempt = ctx.read(|conn| store::attempts::by_token_hash(conn, &ctx.env.id, &hash))?;
+        let attempt = attempt
+            .ok_or_else(|| Code::Unauthenticated.because("The attempt token is not valid.").at("attempt_token"))?;
+        Ok(Self::held(attempt, None))
+    }
+
+    pub fn get_challenge(&self, ctx: &Ctx, id: &Id<Challenge>) -> Result<Challenge> {
+        ctx.read(|conn| challenges::get(ctx, conn, &self.attempt.id, id))
+    }
+
+    pub fn open_challenge(&self, ctx: &Ctx, new: &NewChallenge) -> Result<Self> {
+        new.redirect_url.as_deref().map(|url| ctx.env.redirect_url(url)).transpose()?;
+        ctx.write(|tx| {
+            let mut progress = self.resume(ctx, tx)?;
+            match progress.attempt.kind {
+                AttemptKind::SignIn => sign_in::challenge(ctx, tx, &mut progress, new)?,
+                AttemptKind::SignUp => sign_up::challenge(ctx, tx, &mut progress, new.strategy)?,
+            }
+            progress.save(ctx, tx)
+        })
+    }
+
+    pub fn answer(&self, ctx: &Ctx, id: &Id<Challenge>, answer: &Answer) -> Result<Self> {
+        let strategy = self.get_challenge(ctx, id)?.strategy;
+        let given = answer.for_strategy(strategy)?;
+        match self.attempt.kind {
+            AttemptKind::SignIn => sign_in::prove(ctx, self, strategy, Some(id), given),
+            AttemptKind::SignUp => sign_up::answer(ctx, self, id, given),
+        }
+    }
+
+    /// One step, for callers that don't track challenges: without an answer it sends the strategy's code, with one it
+    /// judges it, and when a new password is due it sets that.
+    pub fn advance(&self, ctx: &Ctx, strategy: Strategy, answer: &Answer) -> Result<Self> {
+        self.attempt.check_open(ctx.now())?;
+        if self.attempt.status == AttemptStatus::NeedsNewPassword {
+            return sign_in::set_password(ctx, self, answer.for_strategy(Strategy::Password)?);
+        }
+        strategy.check_among(&self.attempt.strategies())?;
+        if strategy.channel().is_none() {
+            return sign_in::prove(ctx, self, strategy, None, answer.for_strategy(strategy)?);
+        }
+        if answer.code.is_none() {
+            return self.open_challenge(ctx, &strategy.into());
+        }
+        let current = self.attempt.current_challenge_id.as_ref().map(|id| self.get_challenge(ctx, id)).transpose()?;
+        let sent = current.filter(|challenge| challenge.strategy == strategy).ok_or_else(none_sent)?;
+        self.answer(ctx, &sent.id, answer)
+    }
+
+    /// A new attempt, and for a browser without a client, a new client.
+    pub(super) fn begin(ctx: &Ctx, tx: &mut Conn, via: &Via, kind: AttemptKind, status: AttemptStatus) -> Result<Self> {
+        let known = if let Via::Browser(Some(client)) = via { clients::relock(ctx, tx, client)? } else { None };
+        let (client, credential) = match (via, known) {
+            (Via::Token, _) => (None, Some(crypto::random_token("at_"))),
+            (_, Some(client)) => (Some(client), None),
+            (_, None) => {
+                let (client, cookie) = clients::blank(ctx);
+                client.insert(tx)?;
+                (Some(client), Some(cookie))
+            }
+        };
+        let attempt = Attempt {
+            id: ctx.new_id(),
+            environment_id: ctx.env.id.clone(),
+            kind,
+            client_id: client.as_ref().map(|client| client.id.clone()),
+            token_hash: credential.as_ref().filter(|_| client.is_none()).map(|token| crypto::hash(token.expose())),
+            status,
+            identifier: None,
+            user_id: None,
+            first_factor_at: None,
+            second_factor_at: None,
+            resets_password: false,
+            factors: Factors::default(),
+            draft: Json::default(),
+            current_challenge_id: None,
+            created_session_id: None,
+            abandon_at: ctx.now() + ATTEMPT_LIFETIME,
+        };
+        attempt.insert(tx)?;
+        Ok(Self { credential, ..Self::held(attempt, client) })
+    }
+
+    /// The attempt and its client, locked and still open.
+    pub(super) fn resume(&self, ctx: &Ctx, tx: &mut Conn) -> Result<Self> {
+        let attempt = ctx.lock(tx, &self.attempt.id)?;
+        attempt.check_open(ctx.now())?;
+        let client = self.client.as_ref().map(|client| clients::relock(ctx, tx, client)?.ok_or_else(clients::unknown));
+        Ok(Self::held(attempt, client.transpose()?))
+    }
+
+    pub(super) fn set_challenge(&mut self, challenge: Challenge) {
+        self.attempt.current_challenge_id = Some(challenge.id.clone());
+        self.challenge = Some(challenge);
+    }
+
+    /// Starts the session of a locked user who owes nothing more.
+    pub(super) fn complete(&mut self, ctx: &Ctx, tx: &mut Conn, user: &mut User) -> Result<()> {
+        let ctx = &ctx.acting_as(ActorKind::User.with_id(&user.id));
+        let mut session = sessions::draft(
+            ctx,
+            user,
+            if self.client.is_some() { SessionKind::Browser } else { SessionKind::Token },
+            None,
+        );
+        (session.first_factor_at, session.second_factor_at) =
+            (self.attempt.first_factor_at, self.attempt.second_factor_at);
+        if let Some(client) = &mut self.client {
+            self.credential = Some(clients::attach(ctx, tx, client, &mut session)?);
+        }
+        self.session = Some(sessions::start(ctx, tx, user, &session)?);
+        self.attempt.status = AttemptStatus::Complete;
+        self.attempt.user_id = Some(user.id.clone());
+        self.attempt.created_session_id = Some(session.id);
+        self.attempt.draft.password_digest = None;
+        Lockout::of_user(ctx, &user.id).clear(ctx, tx)
+    }
+
+    pub(super) fn save(mut self, ctx: &Ctx, tx: &mut Conn) -> Result<Self> {
+        self.attempt.save(tx)?;
+        if let Some(client) = &mut self.client {
+            let slot =
+                if self.attempt.kind == AttemptKind::SignIn { &mut client.sign_in_id } else { &mut client.sign_up_id };
+            *slot = Some(self.attempt.id.clone());
+            (client.expire_at, client.updated_at) = (client.expire_at.max(self.attempt.abandon_at), ctx.now());
+            client.save(tx)?;
+        }
+        Ok(self)
+    }
+}
+
+pub(super) fn none_sent() -> Error {
+    Code::VerificationExpired
+        .because("No such code was sent. Ask for one first, with a call that has no code.")
+        .at("code")
+}

@@ -1,0 +1,204 @@
+//! Browsers, and the sessions that they hold.
+
+use super::auth::Me;
+use super::sessions::{self, SessionDetail};
+use super::{Ctx, activity, mint};
+use crate::crypto;
+use crate::domain::attempt::{Attempt, AttemptStatus};
+use crate::domain::audit::ActorKind;
+use crate::domain::claims::SessionView;
+use crate::domain::organization::Organization;
+use crate::domain::session::{Client, RETENTION, Session, SessionStatus};
+use crate::domain::time::DAY;
+use crate::domain::{Code, Error, Id, Result, Secret};
+use crate::store::sessions::Which;
+use crate::store::{self, Conn, Record, Scoped};
+
+/// A browser shows this many sessions; an older one is removed to make room.
+const MOST_SESSIONS: usize = 20;
+
+pub struct ClientState {
+    pub client: Client,
+    /// Oldest first.
+    pub sessions: Vec<SessionDetail>,
+    pub current_session_id: Option<Id<Session>>,
+    pub sign_in: Option<Attempt>,
+    pub sign_up: Option<Attempt>,
+}
+
+/// Of several `__client` cookies, the one that is valid here counts.
+pub fn find(ctx: &Ctx, cookies: &[Secret]) -> Result<Option<Client>> {
+    let by_cookie = |cookie: &Secret| {
+        ctx.read(|conn| store::sessions::client_by_hash(conn, &ctx.env.id, &crypto::hash(cookie.expose())))
+    };
+    cookies.iter().find_map(|cookie| by_cookie(cookie).transpose()).transpose()
+}
+
+pub fn authenticate(ctx: &Ctx, cookies: &[Secret]) -> Result<Client> {
+    find(ctx, cookies)?.ok_or_else(unknown)
+}
+
+pub(super) fn unknown() -> Error {
+    Code::Unauthenticated.because("The request has no valid __client cookie.")
+}
+
+/// A client that is not stored yet, with its cookie.
+pub fn blank(ctx: &Ctx) -> (Client, Secret) {
+    let (cookie, now) = (crypto::random_token(""), ctx.now());
+    let client = Client {
+        id: ctx.new_id(),
+        environment_id: ctx.env.id.clone(),
+        token_hash: crypto::hash(cookie.expose()),
+        current_session_id: None,
+        sign_in_id: None,
+        sign_up_id: None,
+        expire_at: now + DAY,
+        created_at: now,
+        updated_at: now,
+    };
+    (client, cookie)
+}
+
+pub fn create(ctx: &Ctx) -> Result<(Client, Secret)> {
+    let (client, cookie) = blank(ctx);
+    ctx.write(|tx| client.insert(tx))?;
+    Ok((client, cookie))
+}
+
+/// `None` if its cookie was replaced since the request showed it: whoever planted the old cookie must not follow the
+/// client into somebody's session.
+pub(super) fn relock(ctx: &Ctx, tx: &mut Conn, client: &Client) -> Result<Option<Client>> {
+    Ok(Client::lock(tx, &ctx.env.id, &client.id)?.filter(|stored| stored.token_hash == client.token_hash))
+}
+
+/// Makes a session that is about to be inserted the locked client's current one, and replaces the client's cookie.
+pub(super) fn attach(ctx: &Ctx, tx: &mut Conn, client: &mut Client, session: &mut Session) -> Result<Secret> {
+    let room = if ctx.env.settings.sessions.multi_session { MOST_SESSIONS - 1 } else { 0 };
+    let mut held = listed(ctx, tx, client)?;
+    held.sort_by_key(|session| !session.is_live(ctx.now()));
+    for old in held.iter().skip(room) {
+        sessions::end(ctx, tx, Which::one(&old.id), SessionStatus::Removed, &old.id)?;
+        store::sessions::unlist(tx, &ctx.env.id, Which::one(&old.id), ctx.now())?;
+    }
+    let cookie = crypto::random_token("");
+    session.client_id = Some(client.id.clone());
+    client.token_hash = crypto::hash(cookie.expose());
+    client.current_session_id = Some(session.id.clone());
+    client.expire_at = client.expire_at.max(session.abandon_at + RETENTION);
+    Ok(cookie)
+}
+
+/// Newest first.
+fn listed(ctx: &Ctx, conn: &mut Conn, client: &Client) -> Result<Vec<Session>> {
+    store::sessions::latest(conn, &ctx.env.id, Which { listed: true, ..Which::of_client(&client.id) }, ctx.now())
+}
+
+/// The session last signed in or touched if it is live, else the newest live one.
+fn choose_current<'a>(ctx: &Ctx, client: &Client, listed: &'a [Session]) -> Option<&'a Session> {
+    let live = listed.iter().filter(|session| session.is_live(ctx.now()));
+    live.min_by_key(|session| Some(&session.id) != client.current_session_id.as_ref())
+}
+
+pub(super) fn current_session(ctx: &Ctx, conn: &mut Conn, client: &Client) -> Result<Option<Session>> {
+    Ok(choose_current(ctx, client, &listed(ctx, conn, client)?).cloned())
+}
+
+/// Another client's session does not exist.
+pub(super) fn own_session(ctx: &Ctx, conn: &mut Conn, client: &Client, id: &Id<Session>) -> Result<Session> {
+    ctx.find(conn, id)?
+        .filter(|session| session.client_id.as_ref() == Some(&client.id))
+        .ok_or_else(Error::not_found::<Session>)
+}
+
+pub fn state(ctx: &Ctx, client: &Client) -> Result<ClientState> {
+    ctx.read(|conn| {
+        // Its sessions are read first, so that an unchanged cookie afterwards proves that they were this caller's.
+        let listed = listed(ctx, conn, client)?;
+        let (client, listed) = match ctx.find(conn, &client.id)? {
+            Some(stored) if stored.token_hash == client.token_hash => (stored, listed),
+            _ => (Client { sign_in_id: None, sign_up_id: None, ..client.clone() }, Vec::new()),
+        };
+        let mut open = |id: &Option<Id<Attempt>>| -> Result<Option<Attempt>> {
+            let attempt = id.as_ref().map(|id| ctx.find(conn, id)).transpose()?.flatten();
+            Ok(attempt.filter(|attempt| {
+                !matches!(attempt.status_at(ctx.now()), AttemptStatus::Complete | AttemptStatus::Abandoned)
+            }))
+        };
+        let (sign_in, sign_up) = (open(&client.sign_in_id)?, open(&client.sign_up_id)?);
+        let current_session_id = choose_current(ctx, &client, &listed).map(|session| session.id.clone());
+        let details =
+            listed.iter().rev().map(|session| sessions::detail(ctx, conn, session.clone(), session.is_live(ctx.now())));
+        Ok(ClientState { sessions: details.collect::<Result<_>>()?, client, current_session_id, sign_in, sign_up })
+    })
+}
+
+pub fn session(ctx: &Ctx, client: &Client, id: &Id<Session>) -> Result<SessionDetail> {
+    ctx.read(|conn| own_session(ctx, conn, client, id).and_then(|_| sessions::reload(ctx, conn, id)))
+}
+
+fn set_current(ctx: &Ctx, tx: &mut Conn, mut client: Client, session: Option<Id<Session>>) -> Result<()> {
+    (client.current_session_id, client.updated_at) = (session, ctx.now());
+    client.save(tx)
+}
+
+/// Counts as activity, makes the session current and, if `organization` is given, changes its active one.
+pub fn touch(me: &Me, organization: &Option<Option<Id<Organization>>>) -> Result<(SessionDetail, SessionView)> {
+    let ctx = &me.ctx;
+    ctx.write(|tx| {
+        ctx.lock(tx, me.user_id())?;
+        if let Some(client) = &me.client {
+            let client = ctx.lock(tx, &client.id)?;
+            set_current(ctx, tx, client, Some(me.session().id.clone()))?;
+        }
+        let (user, mut session) = me.lock(tx)?;
+        if let Some(wanted) = organization {
+            if let Some(id) = wanted {
+                session.check_not_pending()?;
+                store::organizations::membership(tx, id, &user.id)?.ok_or_else(mint::not_a_member)?;
+            }
+            session.organization_id = wanted.clone();
+        }
+        session.mark_active(&ctx.env.settings.sessions, ctx.now());
+        session.save(tx)?;
+        store::users::mark_active(tx, &[user.id.as_str()], ctx.now())?;
+        Ok((sessions::reload(ctx, tx, &session.id)?, sessions::view(ctx, tx, &session.id)?))
+    })
+}
+
+/// Signs out with `Ended` or `Removed`. Also says whether the `__session` cookie now has to go.
+pub fn sign_out(ctx: &Ctx, client: &Client, id: &Id<Session>, status: SessionStatus) -> Result<(SessionDetail, bool)> {
+    ctx.write(|tx| {
+        let client = ctx.lock(tx, &client.id)?;
+        let session = own_session(ctx, tx, &client, id)?;
+        let was_current = client.current_session_id.as_ref() == Some(id)
+            || current_session(ctx, tx, &client)?.is_none_or(|current| current.id == *id);
+        sessions::end(&ctx.acting_as(ActorKind::User.with_id(&session.user_id)), tx, Which::one(id), status, id)?;
+        if status == SessionStatus::Removed {
+            store::sessions::unlist(tx, &ctx.env.id, Which::one(id), ctx.now())?;
+        }
+        let next = current_session(ctx, tx, &client)?.map(|session| session.id);
+        set_current(ctx, tx, client, next)?;
+        Ok((sessions::reload(ctx, tx, id)?, was_current))
+    })
+}
+
+/// Signs out of every session and forgets the browser.
+pub fn destroy(ctx: &Ctx, client: &Client) -> Result<()> {
+    ctx.write(|tx| {
+        client.delete(tx)?;
+        sessions::end(ctx, tx, Which::of_client(&client.id), SessionStatus::Ended, &client.id)
+    })
+}
+
+/// A new `__session` cookie for the browser's current session, or `None` to clear it.
+pub fn handshake(ctx: &Ctx, cookies: &[Secret]) -> Result<Option<String>> {
+    let Some(client) = find(ctx, cookies)? else { return Ok(None) };
+    let Some(session) = ctx.read(|conn| current_session(ctx, conn, &client))? else { return Ok(None) };
+    let view = ctx.read(|conn| sessions::view(ctx, conn, &session.id))?;
+    if !mint::is_owner(&view, cookies) || !view.session.is_live(ctx.now()) {
+        return Ok(None);
+    }
+    ctx.app.limits.check(super::limits::Limit::Mints, &session.id)?;
+    activity::record(ctx, &view, ctx.now())?;
+    mint::cookie(ctx, &view).map(Some)
+}

@@ -1,0 +1,99 @@
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::{App, Env};
+use crate::domain::audit::{Actor, ActorKind, AuditEvent};
+use crate::domain::environment::Environment;
+use crate::domain::id::Entity;
+use crate::domain::{Error, Id, Json, Millis, Result};
+use crate::store::{self, Conn, Record, Scoped};
+
+/// Who is acting, from where, in which environment. Every service takes one.
+#[derive(Clone)]
+pub struct Ctx {
+    pub app: Arc<App>,
+    pub env: Arc<Env>,
+    pub actor: Actor,
+    pub ip: Option<IpAddr>,
+    pub user_agent: Option<String>,
+}
+
+impl Ctx {
+    pub fn new(app: &Arc<App>, env: Arc<Env>, actor: ActorKind) -> Self {
+        Self { app: app.clone(), env, actor: actor.nameless(), ip: None, user_agent: None }
+    }
+
+    pub fn acting_as(&self, actor: Actor) -> Self {
+        Self { actor, ..self.clone() }
+    }
+
+    pub fn within(&self, env: Arc<Env>) -> Self {
+        Self { env, ..self.clone() }
+    }
+
+    pub fn now(&self) -> Millis {
+        self.app.now()
+    }
+
+    pub(super) fn new_id<T: Entity>(&self) -> Id<T> {
+        self.app.new_id()
+    }
+
+    pub(super) fn read<T>(&self, work: impl FnMut(&mut Conn) -> Result<T>) -> Result<T> {
+        self.app.db.read(work)
+    }
+
+    pub(super) fn write<T>(&self, work: impl FnMut(&mut Conn) -> Result<T>) -> Result<T> {
+        let outcome = self.app.db.write(work);
+        self.app.outbox.ring_if_expected();
+        outcome
+    }
+
+    pub(super) fn find<T: Scoped>(&self, conn: &mut Conn, id: &Id<T>) -> Result<Option<T>> {
+        T::find(conn, &self.env.id, id)
+    }
+
+    pub(super) fn get<T: Scoped>(&self, conn: &mut Conn, id: &Id<T>) -> Result<T> {
+        self.find(conn, id)?.ok_or_else(Error::not_found::<T>)
+    }
+
+    pub(super) fn lock<T: Scoped>(&self, tx: &mut Conn, id: &Id<T>) -> Result<T> {
+        T::lock(tx, &self.env.id, id)?.ok_or_else(Error::not_found::<T>)
+    }
+
+    pub(super) fn lock_environment(&self, tx: &mut Conn) -> Result<Environment> {
+        Environment::locked(tx, &self.env.id)?.ok_or_else(Error::not_found::<Environment>)
+    }
+
+    /// A transaction that changes something which nodes keep in their catalog.
+    pub(super) fn change_environment<T>(
+        &self,
+        mut change: impl FnMut(&mut Conn, &mut Environment) -> Result<T>,
+    ) -> Result<T> {
+        self.write(|tx| {
+            let mut environment = self.lock_environment(tx)?;
+            let value = change(tx, &mut environment)?;
+            environment.revision = rand::random();
+            environment.save(tx)?;
+            store::environments::announce_change(tx)?;
+            Ok(value)
+        })
+    }
+
+    pub(super) fn audit<T>(&self, tx: &mut Conn, action: &str, target: &Id<T>, data: Value) -> Result<()> {
+        let event = AuditEvent {
+            id: self.new_id(),
+            environment_id: self.env.id.clone(),
+            action: action.to_owned(),
+            actor_kind: self.actor.kind,
+            actor_id: self.actor.id.clone(),
+            target_id: target.to_string(),
+            ip_address: self.ip.map(|ip| ip.to_string()),
+            data: Json(data),
+            created_at: self.now(),
+        };
+        event.insert(tx)
+    }
+}

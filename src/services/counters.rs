@@ -1,0 +1,79 @@
+//! Lockouts and message quotas. They live in the database, so parallel requests and other nodes share them.
+
+use super::Ctx;
+use crate::domain::counter::Counter;
+use crate::domain::time::{HOUR, SECOND};
+use crate::domain::{Code, Id, Millis, Result};
+use crate::store::{Conn, Record, Scoped};
+
+fn id(ctx: &Ctx, purpose: &str, key: &str) -> Id<Counter> {
+    ctx.env.keyed_hash(&["counter", purpose, key]).into()
+}
+
+/// The locked counter, started afresh if it had lapsed. A rival's insert makes the transaction run again.
+fn lock(ctx: &Ctx, tx: &mut Conn, id: &Id<Counter>, window: Millis) -> Result<Counter> {
+    let fresh = Counter { id: id.clone(), environment_id: ctx.env.id.clone(), hits: 0, expire_at: ctx.now() + window };
+    match Counter::lock(tx, &ctx.env.id, id)? {
+        Some(counter) if counter.expire_at > ctx.now() => Ok(counter),
+        Some(_) => Ok(fresh),
+        None => fresh.insert(tx).map(|()| fresh),
+    }
+}
+
+/// Takes one from an hourly allowance.
+pub fn spend(ctx: &Ctx, tx: &mut Conn, purpose: &str, key: &str, per_hour: i64) -> Result<()> {
+    let mut counter = lock(ctx, tx, &id(ctx, purpose, key), HOUR)?;
+    if let Some(until) = counter.full_until(per_hour, ctx.now()) {
+        return Err(Code::RateLimited
+            .because(format!("Too many {purpose} were sent. Try again later."))
+            .retry_in(until - ctx.now()));
+    }
+    counter.hits += 1;
+    counter.save(tx)
+}
+
+/// The failed factors of one user, or of one unknown identifier.
+pub struct Lockout(Id<Counter>);
+
+impl Lockout {
+    pub fn of_user(ctx: &Ctx, user: &Id<crate::domain::user::User>) -> Self {
+        Self(id(ctx, "user", user.as_str()))
+    }
+
+    pub fn of_unknown(ctx: &Ctx, identifier: &str) -> Self {
+        Self(id(ctx, "identifier", identifier))
+    }
+
+    pub fn until(&self, ctx: &Ctx, conn: &mut Conn) -> Result<Option<Millis>> {
+        Ok(ctx
+            .find(conn, &self.0)?
+            .and_then(|counter| counter.full_until(ctx.env.settings.lockout.max_attempts, ctx.now())))
+    }
+
+    pub fn check(&self, ctx: &Ctx, conn: &mut Conn) -> Result<()> {
+        let Some(until) = self.until(ctx, conn)? else { return Ok(()) };
+        let minutes = (until - ctx.now() + 59_999) / 60_000;
+        Err(Code::UserLocked
+            .because(format!("Too many failed tries. Try again in {minutes} min."))
+            .retry_in(until - ctx.now()))
+    }
+
+    /// Counts a try before it is judged, or refuses it. Returns the counter as it was, for taking a right try back,
+    /// and whether a wrong one locks.
+    pub fn charge(&self, ctx: &Ctx, tx: &mut Conn) -> Result<(Counter, bool)> {
+        let settings = &ctx.env.settings.lockout;
+        let before = lock(ctx, tx, &self.0, settings.duration_seconds * SECOND)?;
+        self.check(ctx, tx)?;
+        let charged = Counter {
+            hits: before.hits + 1,
+            expire_at: ctx.now() + settings.duration_seconds * SECOND,
+            ..before.clone()
+        };
+        charged.save(tx)?;
+        Ok((before, charged.hits >= settings.max_attempts))
+    }
+
+    pub fn clear(&self, ctx: &Ctx, tx: &mut Conn) -> Result<()> {
+        ctx.find(tx, &self.0)?.map_or(Ok(()), |counter| counter.delete(tx))
+    }
+}

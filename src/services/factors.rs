@@ -1,0 +1,169 @@
+//! Authenticator apps and backup codes.
+
+use serde_json::json;
+
+use super::auth::Me;
+use super::counters::Lockout;
+use super::profiles::{self, Profile};
+use super::{Ctx, challenges, users};
+use crate::crypto::{self, totp};
+use crate::domain::address::Address;
+use crate::domain::attempt::Strategy;
+use crate::domain::session::{Session, SessionStatus};
+use crate::domain::user::{BackupCode, Totp, User};
+use crate::domain::{Code, Error, Id, Millis, Result, Secret, input};
+use crate::store::{self, Conn, Record};
+
+const BACKUP_CODES: usize = 10;
+
+/// What an authenticator app needs, available only until the enrolment is confirmed.
+pub struct Enrolment {
+    pub totp: Totp,
+    pub secret: Secret,
+    pub otpauth_uri: Secret,
+    pub qr_code_data_url: Secret,
+}
+
+fn enrolment(ctx: &Ctx, totp: Totp) -> Result<Enrolment> {
+    let secret = ctx.app.vault.open(&totp.id, &totp.secret)?;
+    let otpauth_uri =
+        totp::otpauth_uri(&secret, &ctx.env.settings.name, profiles::get(ctx, &totp.user_id)?.identifier())?;
+    Ok(Enrolment { qr_code_data_url: totp::qr_code_data_url(&otpauth_uri)?, totp, secret, otpauth_uri })
+}
+
+/// Replaces an unconfirmed enrolment, never a confirmed one.
+pub fn begin_totp(me: &Me) -> Result<Enrolment> {
+    let ctx = &me.ctx;
+    let id = ctx.new_id();
+    let secret = ctx.app.vault.seal(&id, &totp::generate())?;
+    let totp = Totp {
+        id,
+        environment_id: ctx.env.id.clone(),
+        user_id: me.user_id().clone(),
+        secret,
+        last_step: 0,
+        verified_at: None,
+        created_at: ctx.now(),
+    };
+    ctx.write(|tx| {
+        let (user, _) = me.lock_fresh(tx)?;
+        if user.factors.totp() {
+            return Err(Code::AlreadyVerified.because("An authenticator app is already set up. Remove it first."));
+        }
+        delete_totp(tx, &user.id)?;
+        totp.insert(tx)
+    })?;
+    enrolment(ctx, totp)
+}
+
+/// The unconfirmed enrolment again, for a page that has to show it once more.
+pub fn unconfirmed_totp(me: &Me) -> Result<Option<Enrolment>> {
+    me.session().check_fresh(me.view.factors, me.ctx.now())?;
+    let totp = me.ctx.read(|conn| store::users::totp(conn, me.user_id()))?;
+    totp.filter(|totp| totp.verified_at.is_none()).map(|totp| enrolment(&me.ctx, totp)).transpose()
+}
+
+/// Confirming counts as proving the factor.
+pub fn confirm_totp(me: &Me, code: &Secret) -> Result<Totp> {
+    let ctx = &me.ctx;
+    ctx.write(|tx| {
+        let (user, session) = me.lock(tx)?;
+        let mut totp = store::users::totp(tx, &user.id)?.ok_or_else(Error::not_found::<Totp>)?;
+        if totp.verified_at.is_some() {
+            return Err(Code::AlreadyVerified.because("This authenticator app is already confirmed."));
+        }
+        let (uncharged, _) = Lockout::of_user(ctx, &user.id).charge(ctx, tx)?;
+        totp.verified_at = Some(ctx.now());
+        if !spend_totp(ctx, tx, &mut totp, code)? {
+            return Err(challenges::wrong(Strategy::Totp));
+        }
+        uncharged.save(tx)?;
+        enrolled(tx, session, totp.verified_at)?;
+        ctx.audit(tx, "totp.enabled", &user.id, json!({}))?;
+        profiles::save(ctx, tx, user).map(|_| totp)
+    })
+}
+
+/// The locked session has enrolled a second factor, which it may also have proved.
+pub(super) fn enrolled(tx: &mut Conn, session: Session, proved_at: Option<Millis>) -> Result<()> {
+    Session { status: SessionStatus::Active, second_factor_at: session.second_factor_at.max(proved_at), ..session }
+        .save(tx)
+}
+
+pub(super) fn spend_totp(ctx: &Ctx, tx: &mut Conn, totp: &mut Totp, code: &Secret) -> Result<bool> {
+    let secret = ctx.app.vault.open(&totp.id, &totp.secret)?;
+    let Some(step) = totp::matching_step(&secret, &input::code(code), totp.last_step, ctx.now())? else {
+        return Ok(false);
+    };
+    totp.last_step = step;
+    totp.save(tx).map(|()| true)
+}
+
+fn delete_totp(tx: &mut Conn, user: &Id<User>) -> Result<Option<Totp>> {
+    store::users::totp(tx, user)?.map(|totp| totp.delete(tx).map(|()| totp)).transpose()
+}
+
+pub fn remove_totp(me: &Me) -> Result<Totp> {
+    me.ctx.write(|tx| {
+        let (user, _) = me.lock_fresh(tx)?;
+        let totp = delete_totp(tx, &user.id)?.ok_or_else(Error::not_found::<Totp>)?;
+        me.ctx.audit(tx, "totp.removed", &user.id, json!({}))?;
+        profiles::save(&me.ctx, tx, user).map(|_| totp)
+    })
+}
+
+fn backup_code_hash(ctx: &Ctx, user: &Id<User>, code: &Secret) -> String {
+    ctx.env.keyed_hash(&["backup code", user.as_str(), input::code(code).expose()])
+}
+
+/// Ten new codes in place of the old ones, shown this once.
+pub fn new_backup_codes(me: &Me) -> Result<Vec<Secret>> {
+    let ctx = &me.ctx;
+    let codes: Vec<_> = (0..BACKUP_CODES).map(|_| crypto::random_backup_code()).collect();
+    ctx.write(|tx| {
+        let (user, _) = me.lock_fresh(tx)?;
+        if !user.factors.any() {
+            return Err(
+                Code::SecondFactorMissing.because("Backup codes stand in for another second factor. Set one up first.")
+            );
+        }
+        store::users::delete_backup_codes(tx, &user.id)?;
+        for code_hash in codes.iter().map(|code| backup_code_hash(ctx, &user.id, code)) {
+            BackupCode { id: ctx.new_id(), environment_id: ctx.env.id.clone(), user_id: user.id.clone(), code_hash }
+                .insert(tx)?;
+        }
+        ctx.audit(tx, "backup_codes.created", &user.id, json!({}))?;
+        profiles::save(ctx, tx, user)
+    })?;
+    Ok(codes)
+}
+
+pub fn backup_codes_left(me: &Me) -> Result<usize> {
+    Ok(me.ctx.read(|conn| store::users::backup_codes(conn, me.user_id()))?.len())
+}
+
+pub(super) fn spend_backup_code(ctx: &Ctx, tx: &mut Conn, user: &Id<User>, code: &Secret) -> Result<bool> {
+    let hash = backup_code_hash(ctx, user, code);
+    let found = store::users::backup_codes(tx, user)?.into_iter().find(|stored| crypto::same(&stored.code_hash, &hash));
+    found.map_or(Ok(false), |stored| stored.delete(tx).map(|()| true))
+}
+
+pub fn remove_backup_codes(me: &Me) -> Result<Profile> {
+    me.ctx.write(|tx| {
+        let (user, _) = me.lock_fresh(tx)?;
+        store::users::delete_backup_codes(tx, &user.id)?;
+        me.ctx.audit(tx, "backup_codes.removed", &user.id, json!({}))?;
+        profiles::save(&me.ctx, tx, user)
+    })
+}
+
+/// For a user who has lost their device: a backend or an operator removes every second factor.
+pub fn remove_all(ctx: &Ctx, id: &Id<User>) -> Result<Profile> {
+    users::change(ctx, id, "user.mfa_removed", |tx, _| {
+        delete_totp(tx, id)?;
+        let mut addresses = store::users::addresses(tx, id)?.into_iter();
+        addresses.try_for_each(|address| {
+            Address { reserved_for_second_factor: false, default_second_factor: false, ..address }.save(tx)
+        })
+    })
+}

@@ -1,0 +1,238 @@
+use serde::Deserialize;
+use serde_json::json;
+use utoipa::{IntoParams, ToSchema};
+
+use super::organizations::{self, By, OrganizationDetail};
+use super::profiles::{self, Profile};
+use super::{Ctx, mint, roles, user_search};
+use crate::domain::listing::{self, Listing, Page};
+use crate::domain::organization::{ADMIN, MEMBERSHIPS_MANAGE, MEMBERSHIPS_READ, Membership, Organization, Role};
+use crate::domain::user::User;
+use crate::domain::{Code, Error, Id, Json, Metadata, Result, input};
+use crate::store::organizations::Members;
+use crate::store::{self, Conn, Record};
+
+pub struct MembershipDetail {
+    pub membership: Membership,
+    pub role: Role,
+    pub organization: OrganizationDetail,
+    pub profile: Profile,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct NewMembership {
+    #[schema(value_type = String)]
+    pub user_id: Id<User>,
+    /// The default role if left out.
+    pub role: Option<String>,
+    pub public_metadata: Option<Metadata>,
+    pub private_metadata: Option<Metadata>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+pub struct MembershipChanges {
+    /// Required on the Frontend API.
+    pub role: Option<String>,
+    /// Backend API only.
+    pub public_metadata: Option<Metadata>,
+    /// Backend API only.
+    pub private_metadata: Option<Metadata>,
+}
+
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(default)]
+pub struct MembershipFilter {
+    /// `created_at`, after `-` to descend.
+    pub order_by: Option<String>,
+    pub role: Vec<String>,
+    pub user_id: Vec<String>,
+    /// Any part of a member's name or address.
+    pub query: Option<String>,
+}
+
+fn detail_in(
+    ctx: &Ctx,
+    conn: &mut Conn,
+    organization: OrganizationDetail,
+    membership: Membership,
+) -> Result<MembershipDetail> {
+    let (role, profile) = (ctx.get(conn, &membership.role_id)?, profiles::load(ctx, conn, &membership.user_id)?);
+    Ok(MembershipDetail { membership, role, organization, profile })
+}
+
+pub(super) fn detail(ctx: &Ctx, conn: &mut Conn, membership: Membership) -> Result<MembershipDetail> {
+    let organization = ctx.get(conn, &membership.organization_id)?;
+    let organization = organizations::detail(ctx, conn, organization)?;
+    detail_in(ctx, conn, organization, membership)
+}
+
+pub fn list(
+    ctx: &Ctx,
+    by: By,
+    id: &Id<Organization>,
+    filter: &MembershipFilter,
+    page: Page,
+) -> Result<Listing<MembershipDetail>> {
+    let (_, descending) = listing::order(filter.order_by.as_deref(), &["created_at"])?;
+    let search = user_search::search_text(&filter.query)?;
+    ctx.read(|conn| {
+        let organization = by.read(ctx, conn, id, MEMBERSHIPS_READ)?;
+        let organization = organizations::detail(ctx, conn, organization)?;
+        let named = store::environments::roles(conn, &ctx.env.id)?
+            .into_iter()
+            .filter(|role| filter.role.iter().any(|key| input::folded(key) == role.key));
+        let roles: Vec<_> = named.map(|role| role.id).collect();
+        let members = Members {
+            users: &filter.user_id,
+            roles: (!filter.role.is_empty()).then_some(&roles),
+            search: search.as_deref(),
+            ..Members::of(id)
+        };
+        members
+            .list(conn, descending, page)?
+            .try_map(|membership| detail_in(ctx, conn, organization.clone(), membership))
+    })
+}
+
+pub fn of_user(ctx: &Ctx, user: &Id<User>, page: Page) -> Result<Listing<MembershipDetail>> {
+    ctx.read(|conn| {
+        let users = &[ctx.get(conn, user)?.id.into()];
+        Members { users, ..Members::default() }
+            .list(conn, true, page)?
+            .try_map(|membership| detail(ctx, conn, membership))
+    })
+}
+
+/// Adds a member to a locked organization.
+pub(super) fn join(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    organization: &Organization,
+    user: &Id<User>,
+    role: &Role,
+) -> Result<Membership> {
+    if store::organizations::membership(tx, &organization.id, user)?.is_some() {
+        return Err(Code::AlreadyAMember.because("That user is already a member."));
+    }
+    if let Some(most) = organization.max_allowed_memberships
+        && Members::of(&organization.id).count(tx)? >= most
+    {
+        return Err(Code::LimitReached.because(format!("This organization allows at most {most} members.")));
+    }
+    let membership = Membership {
+        id: ctx.new_id(),
+        environment_id: ctx.env.id.clone(),
+        organization_id: organization.id.clone(),
+        user_id: user.clone(),
+        role_id: role.id.clone(),
+        public_metadata: Json::default(),
+        private_metadata: Json::default(),
+        created_at: ctx.now(),
+        updated_at: ctx.now(),
+    };
+    membership.insert(tx)?;
+    ctx.audit(tx, "membership.created", &organization.id, json!({"user_id": user, "role": role.key}))?;
+    Ok(membership)
+}
+
+pub fn add(ctx: &Ctx, id: &Id<Organization>, new: &NewMembership) -> Result<MembershipDetail> {
+    ctx.write(|tx| {
+        let organization = ctx.lock(tx, id)?;
+        ctx.get(tx, &new.user_id).map_err(|error| error.at("user_id"))?;
+        let role = roles::by_key(ctx, tx, new.role.as_deref())?;
+        let mut membership = join(ctx, tx, &organization, &new.user_id, &role)?;
+        membership.public_metadata.replace("public_metadata", &new.public_metadata)?;
+        membership.private_metadata.replace("private_metadata", &new.private_metadata)?;
+        membership.save(tx)?;
+        detail(ctx, tx, membership)
+    })
+}
+
+/// Locks the organization, and finds a member whom the caller may manage.
+fn managed(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    by: By,
+    id: &Id<Organization>,
+    user: &Id<User>,
+) -> Result<(Membership, Option<Role>)> {
+    let (_, own) = by.lock(ctx, tx, id, MEMBERSHIPS_MANAGE)?;
+    let membership = store::organizations::membership(tx, id, user)?.ok_or_else(Error::not_found::<Membership>)?;
+    let theirs = ctx.get(tx, &membership.role_id)?;
+    own.as_ref().map(|own| own.check_covers(&theirs)).transpose()?;
+    Ok((membership, own))
+}
+
+fn check_not_last_admin(ctx: &Ctx, tx: &mut Conn, membership: &Membership) -> Result<()> {
+    let peers =
+        Members { roles: Some(std::slice::from_ref(&membership.role_id)), ..Members::of(&membership.organization_id) };
+    if ctx.get(tx, &membership.role_id)?.key == ADMIN && peers.count(tx)? == 1 {
+        return Err(
+            Code::LastAdmin.because("An organization keeps at least one admin. Make another member an admin first.")
+        );
+    }
+    Ok(())
+}
+
+pub fn update(
+    ctx: &Ctx,
+    by: By,
+    id: &Id<Organization>,
+    user: &Id<User>,
+    changes: &MembershipChanges,
+) -> Result<MembershipDetail> {
+    ctx.write(|tx| {
+        let (mut membership, own) = managed(ctx, tx, by, id, user)?;
+        if let Some(key) = &changes.role {
+            let role = roles::by_key(ctx, tx, Some(key))?;
+            own.as_ref().map(|own| own.check_covers(&role)).transpose()?;
+            if role.id != membership.role_id {
+                check_not_last_admin(ctx, tx, &membership)?;
+                ctx.audit(tx, "membership.role_changed", id, json!({"user_id": user, "role": role.key}))?;
+            }
+            membership.role_id = role.id;
+        } else if own.is_some() {
+            return Err(Error::missing("role"));
+        }
+        if own.is_none() {
+            membership.public_metadata.replace("public_metadata", &changes.public_metadata)?;
+            membership.private_metadata.replace("private_metadata", &changes.private_metadata)?;
+        }
+        membership.updated_at = ctx.now();
+        membership.save(tx)?;
+        detail(ctx, tx, membership)
+    })
+}
+
+fn delete(ctx: &Ctx, tx: &mut Conn, membership: Membership) -> Result<MembershipDetail> {
+    check_not_last_admin(ctx, tx, &membership)?;
+    membership.delete(tx)?;
+    store::sessions::leave_organization(tx, &membership.user_id, &membership.organization_id)?;
+    ctx.audit(tx, "membership.deleted", &membership.organization_id, json!({"user_id": membership.user_id}))?;
+    detail(ctx, tx, membership)
+}
+
+pub fn remove(ctx: &Ctx, by: By, id: &Id<Organization>, user: &Id<User>) -> Result<MembershipDetail> {
+    ctx.write(|tx| managed(ctx, tx, by, id, user).and_then(|(membership, _)| delete(ctx, tx, membership)))
+}
+
+pub fn leave(ctx: &Ctx, id: &Id<Organization>, user: &Id<User>) -> Result<MembershipDetail> {
+    ctx.write(|tx| {
+        ctx.lock(tx, id)?;
+        let membership = store::organizations::membership(tx, id, user)?.ok_or_else(mint::not_a_member)?;
+        delete(ctx, tx, membership)
+    })
+}
+
+/// Refuses to let a user go who is the last admin of an organization that has other members.
+pub(super) fn check_strands_nobody(ctx: &Ctx, tx: &mut Conn, user: &Id<User>) -> Result<()> {
+    for membership in store::organizations::memberships_of(tx, user)? {
+        let organization = ctx.lock(tx, &membership.organization_id)?;
+        if let Some(membership) = store::organizations::membership(tx, &organization.id, user)?
+            && Members::of(&organization.id).count(tx)? > 1
+        {
+            check_not_last_admin(ctx, tx, &membership)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,121 @@
+//! Session tokens: one read, one signature, no write.
+
+use super::limits::Limit;
+use super::{Ctx, activity, clients};
+use crate::crypto;
+use crate::domain::claims::{Claims, SessionView};
+use crate::domain::organization::Organization;
+use crate::domain::session::{Activity, Session};
+use crate::domain::{Code, Error, Id, Millis, Result, Secret};
+use crate::store::{Conn, session_view};
+
+/// What a browser keeps of a cookie, less room for the name and attributes.
+const COOKIE_BYTES: usize = 4096 - 256;
+
+pub struct Mint<'a> {
+    pub session_id: Id<Session>,
+    /// `None` for the session's own organization, `Some(None)` for none.
+    pub organization_id: Option<Option<Id<Organization>>>,
+    pub origin: Option<&'a str>,
+}
+
+pub struct Minted {
+    pub jwt: String,
+    /// The new `__session` cookie, if this mint renews it.
+    pub cookie: Option<String>,
+}
+
+impl Mint<'_> {
+    pub fn read(&self, ctx: &Ctx, conn: &mut Conn) -> Result<Option<SessionView>> {
+        let organization = self.organization_id.as_ref().map(|wanted| wanted.as_ref().map_or("", Id::as_str));
+        session_view::load(conn, &ctx.env.id, &self.session_id, organization)
+    }
+
+    /// The usual case, from a context whose environment may be stale: the read proves that it is not. Never waits.
+    /// `None` sends the caller to [`Mint::for_browser`], which takes more reads to say what is the matter.
+    pub fn if_all_is_well(
+        &self,
+        ctx: &Ctx,
+        revision: Option<i64>,
+        view: &SessionView,
+        cookies: &[Secret],
+    ) -> Option<Result<Minted>> {
+        let now = ctx.now();
+        let writes = view.session.activity(&ctx.env.settings.sessions, now) == Activity::WriteThrough;
+        (revision == Some(view.revision) && is_owner(view, cookies) && !writes).then(|| self.limited(ctx, view, now))
+    }
+
+    pub fn for_browser(&self, ctx: &Ctx, cookies: &[Secret]) -> Result<Minted> {
+        if let Some(view) = ctx.read(|conn| self.read(ctx, conn))?.filter(|view| is_owner(view, cookies)) {
+            return self.limited(ctx, &view, ctx.now());
+        }
+        let client = clients::authenticate(ctx, cookies)?;
+        ctx.read(|conn| clients::own_session(ctx, conn, &client, &self.session_id))?.check_live(ctx.now())?;
+        Err(Error::not_found::<Session>())
+    }
+
+    pub fn for_backend(&self, ctx: &Ctx) -> Result<Minted> {
+        ctx.read(|conn| ctx.get(conn, &self.session_id))?.check_live(ctx.now())?;
+        let view = ctx.read(|conn| self.read(ctx, conn))?.ok_or_else(Error::not_found::<Session>)?;
+        view.session.check_not_delegated()?;
+        self.issue(ctx, &view, ctx.now())
+    }
+
+    fn limited(&self, ctx: &Ctx, view: &SessionView, now: Millis) -> Result<Minted> {
+        view.session.check_live(now)?;
+        ctx.app.limits.check(Limit::Mints, &self.session_id)?;
+        self.issue(ctx, view, now)
+    }
+
+    fn issue(&self, ctx: &Ctx, view: &SessionView, now: Millis) -> Result<Minted> {
+        let session = &view.session;
+        session.check_live(now)?;
+        if let Some(Some(_)) = self.organization_id {
+            session.check_not_pending()?;
+            view.org.as_ref().ok_or_else(not_a_member)?;
+        }
+        activity::record(ctx, view, now)?;
+        let mut claims = session_claims(ctx, view, now);
+        claims.azp = self.origin;
+        let jwt = sign(ctx, view, &claims)?;
+        let renews =
+            view.is_current && self.organization_id.as_ref().is_none_or(|wanted| *wanted == session.organization_id);
+        let cookie = renews.then(|| fit_cookie(ctx, view, claims, &jwt)).transpose()?;
+        Ok(Minted { jwt, cookie })
+    }
+}
+
+pub(super) fn is_owner(view: &SessionView, cookies: &[Secret]) -> bool {
+    let Some(hash) = &view.client_token_hash else { return false };
+    cookies.iter().any(|cookie| crypto::same(crypto::hash(cookie.expose()), hash))
+}
+
+pub(super) fn not_a_member() -> Error {
+    Code::NotAMember.because("You are not a member of this organization.")
+}
+
+fn session_claims<'a>(ctx: &'a Ctx, view: &'a SessionView, now: Millis) -> Claims<'a> {
+    Claims::new(&ctx.env.location.url, view, ctx.env.settings.sessions.token_lifetime_seconds, now)
+}
+
+/// The one signer, for every kind of session.
+pub(super) fn sign(ctx: &Ctx, view: &SessionView, claims: &Claims) -> Result<String> {
+    ctx.app.metrics.minted(view.session.kind);
+    ctx.env.signer.sign(claims)
+}
+
+/// A value for the `__session` cookie.
+pub fn cookie(ctx: &Ctx, view: &SessionView) -> Result<String> {
+    let claims = session_claims(ctx, view, ctx.now());
+    let jwt = sign(ctx, view, &claims)?;
+    fit_cookie(ctx, view, claims, &jwt)
+}
+
+fn fit_cookie(ctx: &Ctx, view: &SessionView, mut claims: Claims, jwt: &str) -> Result<String> {
+    if jwt.len() <= COOKIE_BYTES {
+        return Ok(jwt.to_owned());
+    }
+    claims.org = None;
+    tracing::warn!(session = %view.session.id, "the __session cookie would pass 4096 bytes, so its token leaves out org");
+    sign(ctx, view, &claims)
+}

@@ -1,0 +1,169 @@
+//! Proving a factor: the one judge for sign-in, re-verification and password changes.
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::counters::Lockout;
+use super::{Ctx, challenges, factors, profiles};
+use crate::crypto::passwords::Verdict;
+use crate::domain::address::Address;
+use crate::domain::attempt::{Challenge, Strategy};
+use crate::domain::user::User;
+use crate::domain::{Error, Id, Result, Secret};
+use crate::store::{self, Conn, Record, Scoped};
+
+#[derive(Clone, Default, Deserialize, utoipa::ToSchema)]
+pub struct Answer {
+    pub password: Option<Secret>,
+    pub code: Option<Secret>,
+}
+
+impl Answer {
+    pub fn for_strategy(&self, strategy: Strategy) -> Result<&Secret> {
+        let (param, given) =
+            if strategy == Strategy::Password { ("password", &self.password) } else { ("code", &self.code) };
+        given.as_ref().ok_or_else(|| Error::missing(param))
+    }
+}
+
+/// Whom the caller claims to be.
+#[derive(Clone, Copy)]
+pub(super) enum Claim<'a> {
+    User(&'a Id<User>),
+    Unknown(&'a str),
+}
+
+impl<'a> Claim<'a> {
+    pub fn new(user: Option<&'a Id<User>>, identifier: &'a str) -> Self {
+        user.map_or(Self::Unknown(identifier), Self::User)
+    }
+
+    pub fn lockout(self, ctx: &Ctx) -> Lockout {
+        match self {
+            Self::User(id) => Lockout::of_user(ctx, id),
+            Self::Unknown(identifier) => Lockout::of_unknown(ctx, identifier),
+        }
+    }
+
+    fn user(self, find: impl FnOnce(&Id<User>) -> Result<Option<User>>) -> Result<Option<User>> {
+        if let Self::User(id) = self { find(id) } else { Ok(None) }
+    }
+}
+
+/// An answer that waits to be judged, inside a transaction that holds the user's lock.
+pub(super) struct Trial<'a> {
+    user: Option<User>,
+    lockout: Lockout,
+    strategy: Strategy,
+    given: &'a Secret,
+    password: &'a Verdict,
+}
+
+/// Runs `work` in a transaction, with a [`Trial`] of `given`. A password is hashed beforehand, but nobody learns the
+/// result until the try has been counted.
+pub(super) fn with_trial<T>(
+    ctx: &Ctx,
+    claim: Claim,
+    strategy: Strategy,
+    given: &Secret,
+    mut work: impl FnMut(&mut Conn, Trial) -> Result<T>,
+) -> Result<T> {
+    let digest_of = |user: &Option<User>| {
+        user.as_ref().and_then(|user| user.password_digest.clone()).filter(|_| strategy == Strategy::Password)
+    };
+    for _ in 0..3 {
+        let digest = digest_of(
+            &ctx.read(|conn| claim.lockout(ctx).check(ctx, conn).and_then(|()| claim.user(|id| ctx.find(conn, id))))?,
+        );
+        let password = &match strategy {
+            Strategy::Password => ctx.app.hasher.verify(given, digest.as_deref())?,
+            _ => Verdict::default(),
+        };
+        let outcome = ctx.write(|tx| {
+            let user = claim.user(|id| User::lock(tx, &ctx.env.id, id))?;
+            // If the password was changed or upgraded during the hash, that verdict is void.
+            (digest_of(&user) == digest)
+                .then(|| work(tx, Trial { user, lockout: claim.lockout(ctx), strategy, given, password }))
+                .transpose()
+        })?;
+        if let Some(value) = outcome {
+            return Ok(value);
+        }
+    }
+    Err(Error::fault("a password kept changing while it was checked"))
+}
+
+impl Trial<'_> {
+    /// Returns the locked user if the answer is right. A wrong one is an error that commits its count.
+    pub fn judge(mut self, ctx: &Ctx, tx: &mut Conn, mut challenge: Option<&mut Challenge>) -> Result<User> {
+        challenge.as_deref().map(|challenge| challenge.check_open(ctx.now())).transpose()?;
+        let (before, locks) = self.lockout.charge(ctx, tx)?;
+        let right = self.is_right(ctx, tx, challenge.as_deref())?;
+        if let Some(challenge) = &mut challenge {
+            challenge.count_try(right, ctx.now());
+            challenge.save(tx)?;
+        }
+        match self.user {
+            // Only this try is taken back, so that knowing the password buys no more guesses at the second factor.
+            Some(user) if right => before.save(tx).and(user.check_not_banned()).map(|()| user),
+            Some(user) => {
+                let action = if locks { "user.locked" } else { "factor.failed" };
+                ctx.audit(tx, action, &user.id, json!({"strategy": self.strategy}))?;
+                Err(challenges::wrong(self.strategy))
+            }
+            None => Err(challenges::wrong(self.strategy)),
+        }
+    }
+
+    /// Also spends what may be used only once.
+    fn is_right(&mut self, ctx: &Ctx, tx: &mut Conn, challenge: Option<&Challenge>) -> Result<bool> {
+        let Some(user) = &mut self.user else { return Ok(false) };
+        match self.strategy {
+            Strategy::Password => {
+                if let Some(stronger) = &self.password.upgrade {
+                    user.password_digest = Some(stronger.clone());
+                    user.save(tx)?;
+                }
+                Ok(self.password.right)
+            }
+            Strategy::Totp => match store::users::totp(tx, &user.id)?.filter(|totp| totp.verified_at.is_some()) {
+                Some(mut totp) => factors::spend_totp(ctx, tx, &mut totp, self.given),
+                None => Ok(false),
+            },
+            Strategy::BackupCode => {
+                let right = factors::spend_backup_code(ctx, tx, &user.id, self.given)?;
+                if right {
+                    *user = profiles::save(ctx, tx, user.clone())?.user;
+                }
+                Ok(right)
+            }
+            Strategy::EmailCode | Strategy::ResetPasswordEmailCode | Strategy::PhoneCode => {
+                let Some(challenge) =
+                    challenge.filter(|challenge| challenges::code_matches(ctx, challenge, self.given))
+                else {
+                    return Ok(false);
+                };
+                // The address may have been removed since its code was sent.
+                let mut addresses = recipients(tx, &user.id, self.strategy)?.into_iter();
+                let Some(mut address) = addresses.find(|address| Some(&address.value) == challenge.recipient.as_ref())
+                else {
+                    return Ok(false);
+                };
+                address.verified_at.get_or_insert(ctx.now());
+                address.save(tx).map(|()| true)
+            }
+        }
+    }
+}
+
+/// The user's addresses that may get this strategy's code, the default phone first.
+pub(super) fn recipients(conn: &mut Conn, user: &Id<User>, strategy: Strategy) -> Result<Vec<Address>> {
+    let mut addresses = store::users::addresses(conn, user)?;
+    addresses.retain(|address| {
+        Some(address.channel) == strategy.channel()
+            && address.identifies
+            && (strategy != Strategy::PhoneCode || address.reserved_for_second_factor)
+    });
+    addresses.sort_by_key(|address| !address.default_second_factor);
+    Ok(addresses)
+}

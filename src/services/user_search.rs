@@ -1,0 +1,103 @@
+use serde::Deserialize;
+
+use super::Ctx;
+use super::profiles::{self, Profile};
+use crate::domain::listing::{self, Listing, Page};
+use crate::domain::{Error, Millis, Result, address, input};
+use crate::store::users::Filter;
+use crate::store::{self, Conn};
+
+/// A repeated parameter matches any of its values; different parameters must all match.
+#[derive(Default, Deserialize, utoipa::IntoParams)]
+#[serde(default)]
+pub struct UserFilter {
+    /// `created_at`, `updated_at`, `last_active_at`, `last_sign_in_at` or `username`, after `-` to descend.
+    pub order_by: Option<String>,
+    pub email_address: Vec<String>,
+    pub phone_number: Vec<String>,
+    pub username: Vec<String>,
+    pub user_id: Vec<String>,
+    pub external_id: Vec<String>,
+    /// A user's id, or any part of a name, username, address or external id.
+    pub query: Option<String>,
+    pub last_active_at_since: Option<Millis>,
+    pub created_at_after: Option<Millis>,
+    pub created_at_before: Option<Millis>,
+}
+
+/// An address from a query string, where a `+` that wasn't escaped has become a space.
+pub(super) fn queried_address(text: &str) -> String {
+    let spellings = [text.to_owned(), input::trimmed(text).replace(' ', "+"), text.replacen(' ', "+", 1)];
+    let parsed =
+        spellings.iter().find_map(|typed| address::Channel::ALL.iter().find_map(|channel| channel.parse(typed).ok()));
+    parsed.unwrap_or_else(|| input::folded(text))
+}
+
+/// Search text in the spelling that is stored. Blank is `None`.
+pub(super) fn search_text(query: &Option<String>) -> Result<Option<String>> {
+    Ok(input::line("query", query.as_deref())?.map(|text| address::identifier(&text)))
+}
+
+/// The id, if that is what was searched for.
+pub(super) fn searched_id<'a>(query: &'a Option<String>, prefix: &str) -> Option<&'a str> {
+    let is_ulid = |rest: &str| ulid::Ulid::from_string(rest).is_ok();
+    query.as_deref().map(input::trimmed).filter(|text| text.strip_prefix(prefix).is_some_and(is_ulid))
+}
+
+impl UserFilter {
+    /// Exact filters become ids first, each through its own index.
+    fn resolve(&self, ctx: &Ctx, conn: &mut Conn) -> Result<Filter> {
+        let env = &ctx.env.id;
+        let searched = Vec::from_iter(searched_id(&self.query, "user_").map(str::to_owned));
+        let exact = [
+            ("email_address", &self.email_address),
+            ("phone_number", &self.phone_number),
+            ("username", &self.username),
+            ("external_id", &self.external_id),
+            ("user_id", &self.user_id),
+            ("query", &searched),
+        ];
+        let mut ids: Option<Vec<String>> = None;
+        for (param, values) in exact.into_iter().filter(|(_, values)| !values.is_empty()) {
+            if values.len() > 100 {
+                return Err(Error::invalid(param, format!("{param} may be given at most 100 times.")));
+            }
+            let mut found = Vec::new();
+            for value in values {
+                match param {
+                    "email_address" | "phone_number" => {
+                        found.extend(store::users::claimants(conn, env, &queried_address(value))?)
+                    }
+                    "username" => found.extend(
+                        store::users::by_username(conn, env, &input::folded(value))?.map(|user| user.id.into()),
+                    ),
+                    "external_id" => {
+                        found.extend(store::users::by_external_id(conn, env, value)?.map(|user| user.id.into()))
+                    }
+                    _ => found.push(value.clone()),
+                }
+            }
+            found.retain(|id| ids.as_ref().is_none_or(|ids| ids.contains(id)));
+            ids = Some(found);
+        }
+        Ok(Filter {
+            ids,
+            search: search_text(&self.query)?.filter(|_| searched.is_empty()),
+            active_since: self.last_active_at_since,
+            created_after: self.created_at_after,
+            created_before: self.created_at_before,
+        })
+    }
+}
+
+pub fn list(ctx: &Ctx, filter: &UserFilter, page: Page) -> Result<Listing<Profile>> {
+    let order = listing::order(filter.order_by.as_deref(), store::users::ORDERS)?;
+    ctx.read(|conn| {
+        let filter = filter.resolve(ctx, conn)?;
+        store::users::list(conn, &ctx.env.id, &filter, order, page)?.try_map(|user| profiles::of(ctx, conn, user))
+    })
+}
+
+pub fn count(ctx: &Ctx, filter: &UserFilter) -> Result<i64> {
+    ctx.read(|conn| filter.resolve(ctx, conn).and_then(|filter| store::users::count(conn, &ctx.env.id, &filter)))
+}

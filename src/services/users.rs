@@ -1,0 +1,154 @@
+//! What backends and operators do to users.
+
+use serde_json::json;
+
+use super::addresses::{self, Standing};
+use super::counters::Lockout;
+use super::profiles::{self, Profile};
+pub use super::user_input::{MetadataPatch, NewUser, UserChanges};
+pub(super) use super::user_input::{Prepared, prepare};
+use super::{Ctx, operators, sessions};
+use crate::domain::address::Channel;
+use crate::domain::session::{Session, SessionStatus};
+use crate::domain::user::User;
+use crate::domain::{Error, Id, Result, Secret};
+use crate::store::sessions::Which;
+use crate::store::{self, Conn, Record};
+
+impl Prepared {
+    pub fn insert(&self, ctx: &Ctx, tx: &mut Conn) -> Result<Profile> {
+        insert(ctx, tx, &self.user)?;
+        for (channel, value) in &self.addresses {
+            addresses::attach(ctx, tx, &self.user.id, *channel, value, Standing::Vouched)?;
+        }
+        profiles::save(ctx, tx, self.user.clone())
+    }
+}
+
+pub(super) fn check_username(
+    ctx: &Ctx,
+    conn: &mut Conn,
+    username: Option<&str>,
+    owner: Option<&Id<User>>,
+) -> Result<()> {
+    let holder = username.map(|name| store::users::by_username(conn, &ctx.env.id, name)).transpose()?.flatten();
+    if holder.is_some_and(|holder| Some(&holder.id) != owner) {
+        Err(Error::taken("username", "username"))
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn check_unique(ctx: &Ctx, conn: &mut Conn, user: &User) -> Result<()> {
+    let holder =
+        user.external_id.as_ref().map(|id| store::users::by_external_id(conn, &ctx.env.id, id)).transpose()?.flatten();
+    if holder.is_some_and(|holder| holder.id != user.id) {
+        return Err(Error::taken("external_id", "external_id"));
+    }
+    check_username(ctx, conn, user.username.as_deref(), Some(&user.id))
+}
+
+pub(super) fn insert(ctx: &Ctx, tx: &mut Conn, user: &User) -> Result<()> {
+    check_unique(ctx, tx, user)?;
+    user.insert(tx)?;
+    ctx.audit(tx, "user.created", &user.id, json!({}))
+}
+
+pub fn create(ctx: &Ctx, new: &NewUser) -> Result<Profile> {
+    let prepared = prepare(ctx, new)?;
+    ctx.write(|tx| prepared.insert(ctx, tx))
+}
+
+/// Locks a user, changes them, audits that and saves.
+pub(super) fn change(
+    ctx: &Ctx,
+    id: &Id<User>,
+    action: &str,
+    mut apply: impl FnMut(&mut Conn, &mut User) -> Result<()>,
+) -> Result<Profile> {
+    ctx.write(|tx| {
+        let mut user = ctx.lock(tx, id)?;
+        apply(tx, &mut user)?;
+        ctx.audit(tx, action, id, json!({}))?;
+        profiles::save(ctx, tx, user)
+    })
+}
+
+pub fn update(ctx: &Ctx, id: &Id<User>, changes: &UserChanges) -> Result<Profile> {
+    let digest = changes.digest(ctx)?;
+    change(ctx, id, "user.updated", |tx, user| {
+        changes.apply(user)?;
+        check_unique(ctx, tx, user)?;
+        let primaries = [
+            (Channel::Email, "primary_email_address_id", &changes.primary_email_address_id),
+            (Channel::Sms, "primary_phone_number_id", &changes.primary_phone_number_id),
+        ];
+        for (channel, param, wanted) in primaries {
+            let Some(wanted) = wanted else { continue };
+            ctx.find(tx, wanted)?
+                .filter(|address| address.user_id == *id && address.channel == channel && address.identifies)
+                .ok_or_else(|| {
+                    Error::invalid(param, format!("{param} is not a verified {} of this user.", channel.noun()))
+                })?;
+            *user.primary_id(channel) = Some(wanted.clone());
+        }
+        let others =
+            if changes.sign_out_of_other_sessions == Some(true) { Sessions::EndAllBut(None) } else { Sessions::Keep };
+        digest.as_ref().map_or(Ok(()), |digest| set_password(ctx, tx, user, digest, others))
+    })
+}
+
+pub(super) enum Sessions<'a> {
+    Keep,
+    EndAllBut(Option<&'a Id<Session>>),
+}
+
+/// Also voids the sign-ins that proved the old password. The caller saves the user.
+pub(super) fn set_password(ctx: &Ctx, tx: &mut Conn, user: &mut User, digest: &str, others: Sessions) -> Result<()> {
+    user.password_digest = Some(digest.to_owned());
+    store::attempts::abandon_all(tx, &user.id)?;
+    if let Sessions::EndAllBut(except) = others {
+        sessions::end(ctx, tx, Which { except, ..Which::of_user(&user.id) }, SessionStatus::Revoked, &user.id)?;
+    }
+    ctx.audit(tx, "user.password_changed", &user.id, json!({}))
+}
+
+pub fn merge_metadata(ctx: &Ctx, id: &Id<User>, patch: &MetadataPatch) -> Result<Profile> {
+    change(ctx, id, "user.updated", |_, user| {
+        user.public_metadata.merge("public_metadata", &patch.public_metadata)?;
+        user.private_metadata.merge("private_metadata", &patch.private_metadata)?;
+        user.unsafe_metadata.merge("unsafe_metadata", &patch.unsafe_metadata)
+    })
+}
+
+/// A ban revokes every session; lifting it brings none back.
+pub fn set_banned(ctx: &Ctx, id: &Id<User>, banned: bool) -> Result<Profile> {
+    change(ctx, id, if banned { "user.banned" } else { "user.unbanned" }, |tx, user| {
+        user.banned = banned;
+        if banned { sessions::end(ctx, tx, Which::of_user(id), SessionStatus::Revoked, id) } else { Ok(()) }
+    })
+}
+
+pub fn unlock(ctx: &Ctx, id: &Id<User>) -> Result<Profile> {
+    change(ctx, id, "user.unlocked", |tx, _| Lockout::of_user(ctx, id).clear(ctx, tx))
+}
+
+/// For a trusted backend, so it doesn't count toward a lockout.
+pub fn verify_password(ctx: &Ctx, id: &Id<User>, password: &Secret) -> Result<bool> {
+    let user = ctx.read(|conn| ctx.get(conn, id))?;
+    Ok(ctx.app.hasher.verify(password, user.password_digest.as_deref())?.right)
+}
+
+pub fn delete(ctx: &Ctx, id: &Id<User>) -> Result<()> {
+    ctx.write(|tx| ctx.lock(tx, id).and_then(|user| erase(ctx, tx, &user)))
+}
+
+/// Addresses, factors and memberships go with the row.
+pub(super) fn erase(ctx: &Ctx, tx: &mut Conn, user: &User) -> Result<()> {
+    operators::check_not_last(ctx, tx)?;
+    sessions::end(ctx, tx, Which::of_user(&user.id), SessionStatus::Revoked, &user.id)?;
+    store::sessions::anonymize(tx, &user.id)?;
+    store::attempts::abandon_all(tx, &user.id)?;
+    user.delete(tx)?;
+    ctx.audit(tx, "user.deleted", &user.id, json!({}))
+}

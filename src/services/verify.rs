@@ -1,0 +1,83 @@
+//! Judging a token that Keywheel signed: its key, its times, and its session's row.
+
+use serde_json::{Map, Value};
+
+use super::Ctx;
+use crate::crypto::jwt::Unverified;
+use crate::domain::claims::SessionView;
+use crate::domain::session::Session;
+use crate::domain::time::{self, DAY, SECOND};
+use crate::domain::{Code, Error, Id, Millis, Result};
+use crate::store::session_view;
+
+pub struct Verified {
+    pub view: SessionView,
+    pub claims: Map<String, Value>,
+    pub expires_at: Millis,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Until {
+    Expiry,
+    /// For the `__session` cookie on Keywheel's own pages.
+    ADayAfterIssue,
+}
+
+fn refusal(reason: &'static str, message: impl Into<String>) -> Error {
+    Code::Unauthenticated.because(message).with_reason(reason)
+}
+
+/// Every refusal is a 401 whose `reason` says why.
+pub fn token(ctx: &Ctx, token: &str) -> Result<Verified> {
+    check(ctx, token, Until::Expiry)
+}
+
+pub(super) fn check(ctx: &Ctx, token: &str, until: Until) -> Result<Verified> {
+    let token = Unverified::parse(token).ok_or_else(|| refusal("malformed", "This is not a JWT."))?;
+    let verifier = token.header_text("kid").and_then(|kid| ctx.env.verifier(kid)).ok_or_else(|| {
+        refusal("unknown_key", "This environment does not publish the token's key: it was revoked or dropped, or the token is of another kind or environment.")
+    })?;
+    if !token.is_signed_by(verifier) {
+        return Err(refusal("bad_signature", "The token's signature does not match its contents."));
+    }
+    if token.text("iss") != Some(&ctx.env.location.url) {
+        return Err(refusal("wrong_issuer", "The token's issuer is not this environment's URL."));
+    }
+    let at = |claim| token.number(claim).unwrap_or_default().saturating_mul(SECOND);
+    let expires_at = if until == Until::Expiry { at("exp") } else { at("iat").saturating_add(DAY) };
+    let now = ctx.now();
+    if now >= expires_at {
+        return Err(refusal("expired", format!("The token expired at {}.", time::readable(expires_at))));
+    }
+    if now < at("nbf") {
+        return Err(refusal("not_yet_valid", "The token is not valid yet."));
+    }
+    let id: Id<Session> = token.text("sid").unwrap_or_default().into();
+    let view = ctx.read(|conn| session_view::load(conn, &ctx.env.id, &id, None))?;
+    let view = view.filter(|view| token.text("sub") == Some(view.session.user_id.as_str()));
+    let view = view.ok_or_else(|| {
+        Code::SessionNotActive.because("The session no longer exists.").with_reason("session_not_active")
+    })?;
+    view.session.check_live(now).map_err(|error| error.with_reason("session_not_active"))?;
+    Ok(Verified { view, claims: token.claims, expires_at })
+}
+
+/// What a backend or an operator learns about a token.
+pub struct Inspection {
+    /// As the token has them, whether or not it is good.
+    pub header: Option<Map<String, Value>>,
+    pub claims: Option<Map<String, Value>>,
+    /// `None` for a good token. A pending session's token is not good.
+    pub refusal: Option<Error>,
+}
+
+pub fn inspect(ctx: &Ctx, text: &str) -> Result<Inspection> {
+    let verdict = token(ctx, text)
+        .and_then(|good| good.view.session.check_not_pending().map_err(|error| error.with_reason("pending")));
+    let refusal = match verdict {
+        Err(fault) if fault.code == Code::Unavailable => return Err(fault),
+        verdict => verdict.err(),
+    };
+    let (header, claims) = Unverified::parse(text).map(|token| (token.header, token.claims)).unzip();
+    Ok(Inspection { header, claims, refusal })
+}

@@ -1,0 +1,38 @@
+//! Attempts and challenges.
+
+use diesel::prelude::*;
+
+use super::Conn;
+use super::schema::{attempts, challenges};
+use crate::domain::attempt::{Attempt, AttemptStatus, Challenge, ChallengeStatus};
+use crate::domain::environment::Environment;
+use crate::domain::user::User;
+use crate::domain::{Id, Result};
+
+pub fn by_token_hash(conn: &mut Conn, environment: &Id<Environment>, hash: &str) -> Result<Option<Attempt>> {
+    let attempts = attempts::table.filter(attempts::environment_id.eq(environment.as_str()));
+    Ok(attempts.filter(attempts::token_hash.eq(hash)).get_result(conn).optional()?)
+}
+
+/// Voids a user's unfinished sign-ins, whose proofs may be of a password or a factor that no longer counts.
+pub fn abandon_all(conn: &mut Conn, user: &Id<User>) -> Result<()> {
+    let open = attempts::user_id.eq(user.as_str()).and(attempts::status.ne(AttemptStatus::Complete.as_str()));
+    diesel::update(attempts::table.filter(open))
+        .set(attempts::status.eq(AttemptStatus::Abandoned.as_str()))
+        .execute(conn)?;
+    Ok(())
+}
+
+pub fn expire_challenges(conn: &mut Conn, subject: &str) -> Result<()> {
+    let pending = challenges::subject_id.eq(subject).and(challenges::status.eq(ChallengeStatus::Pending.as_str()));
+    diesel::update(challenges::table.filter(pending))
+        .set(challenges::status.eq(ChallengeStatus::Expired.as_str()))
+        .execute(conn)?;
+    Ok(())
+}
+
+/// The subject's open challenge if it has one, else its newest.
+pub fn latest_challenge(conn: &mut Conn, subject: &str) -> Result<Option<Challenge>> {
+    let order = (challenges::status.eq(ChallengeStatus::Pending.as_str()).desc(), challenges::id.desc());
+    Ok(challenges::table.filter(challenges::subject_id.eq(subject)).order(order).first(conn).optional()?)
+}

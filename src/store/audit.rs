@@ -1,0 +1,41 @@
+use diesel::prelude::*;
+use serde::Deserialize;
+
+use super::Conn;
+use super::schema::audit_events;
+use crate::domain::Result;
+use crate::domain::audit::AuditEvent;
+use crate::domain::environment::Environment;
+use crate::domain::id::Id;
+use crate::domain::listing::{Listing, Page};
+
+#[derive(Default, Deserialize, utoipa::IntoParams)]
+pub struct AuditFilter {
+    /// Such as `signing_key.rotated`.
+    pub action: Option<String>,
+    pub actor_id: Option<String>,
+    pub target_id: Option<String>,
+}
+
+/// Newest first.
+pub fn list(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    filter: &AuditFilter,
+    page: Page,
+) -> Result<Listing<AuditEvent>> {
+    let query = || {
+        let mut query = audit_events::table.filter(audit_events::environment_id.eq(environment.as_str())).into_boxed();
+        if let Some(action) = &filter.action {
+            query = query.filter(audit_events::action.eq(action));
+        }
+        if let Some(actor) = &filter.actor_id {
+            query = query.filter(audit_events::actor_id.eq(actor));
+        }
+        if let Some(target) = &filter.target_id {
+            query = query.filter(audit_events::target_id.eq(target));
+        }
+        query
+    };
+    listing!(conn, page, query(), query().order(audit_events::id.desc()))
+}

@@ -1,0 +1,62 @@
+//! How each domain type is spelled in a column.
+
+use diesel::deserialize::Result;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::domain::user::Factors;
+use crate::domain::{self, Id, Json, Sealed};
+
+pub trait Column: Sized {
+    type Raw;
+    fn to_raw(&self) -> Result<Self::Raw>;
+    fn from_raw(raw: Self::Raw) -> Result<Self>;
+}
+
+macro_rules! column {
+    ([$($generics:tt)*] $type:ty as $raw:ty, |$value:ident| $to:expr, |$stored:ident| $from:expr) => {
+        impl<$($generics)*> Column for $type {
+            type Raw = $raw;
+
+            fn to_raw(&self) -> Result<$raw> {
+                let $value = self;
+                Ok($to)
+            }
+
+            fn from_raw($stored: $raw) -> Result<Self> {
+                Ok($from)
+            }
+        }
+    };
+}
+
+column!([] String as String, |text| text.clone(), |raw| raw);
+column!([] i64 as i64, |number| *number, |raw| raw);
+column!([] bool as bool, |flag| *flag, |raw| raw);
+column!([] Factors as i64, |factors| factors.0, |raw| Factors(raw));
+column!([] Sealed as String, |sealed| sealed.0.clone(), |raw| Sealed(raw));
+column!([T] Id<T> as String, |id| id.to_string(), |raw| raw.into());
+column!([T: Serialize + DeserializeOwned] Json<T> as String, |json| serde_json::to_string(&json.0)?, |raw| Json(serde_json::from_str(&raw)?));
+column!([T: Column] Option<T> as Option<T::Raw>, |value| value.as_ref().map(T::to_raw).transpose()?, |raw| raw.map(T::from_raw).transpose()?);
+
+macro_rules! text_columns {
+    ($($type:ty),+) => { $(column!([] $type as String, |value| value.as_str().to_owned(), |raw| raw.parse()?);)+ };
+}
+
+text_columns!(
+    domain::address::Channel,
+    domain::api_key::ApiKeyKind,
+    domain::attempt::AttemptKind,
+    domain::attempt::AttemptStatus,
+    domain::attempt::ChallengeStatus,
+    domain::attempt::Step,
+    domain::attempt::Strategy,
+    domain::audit::ActorKind,
+    domain::environment::EnvironmentKind,
+    domain::message::MessageStatus,
+    domain::organization::InvitationStatus,
+    domain::session::SessionKind,
+    domain::session::SessionStatus,
+    domain::signing_key::Algorithm,
+    domain::signing_key::KeyStatus
+);

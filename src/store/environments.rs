@@ -1,0 +1,82 @@
+//! The deployment, its environments, and the short lists that each owns.
+
+use diesel::prelude::*;
+
+use super::schema::{api_keys, deployment, embeds, environments, permissions, roles, signing_keys};
+use super::{Conn, Record, Scoped};
+use crate::domain::api_key::ApiKey;
+use crate::domain::embed::Embed;
+use crate::domain::environment::{Deployment, Environment};
+use crate::domain::organization::{Permission, Role};
+use crate::domain::signing_key::{KeyRing, KeyStatus, SigningKey};
+use crate::domain::{Id, Result};
+
+pub const DEPLOYMENT_ID: &str = "deployment";
+
+pub fn deployment(conn: &mut Conn) -> Result<Option<Deployment>> {
+    Deployment::by_id(conn, &DEPLOYMENT_ID.into())
+}
+
+pub fn revision(conn: &mut Conn) -> Result<i64> {
+    Ok(deployment::table.select(deployment::revision).get_result(conn)?)
+}
+
+/// Makes every node reload its environments.
+pub fn announce_change(conn: &mut Conn) -> Result<()> {
+    diesel::update(deployment::table).set(deployment::revision.eq(rand::random::<i64>())).execute(conn)?;
+    Ok(())
+}
+
+/// Fails unless the database would take a write, and changes nothing.
+pub fn probe_write(conn: &mut Conn) -> Result<()> {
+    diesel::update(deployment::table.find("")).set(deployment::revision.eq(0)).execute(conn)?;
+    Ok(())
+}
+
+pub fn all(conn: &mut Conn) -> Result<Vec<Environment>> {
+    Ok(environments::table.order(environments::id).load(conn)?)
+}
+
+pub fn key_ring(conn: &mut Conn, environment: &Id<Environment>) -> Result<KeyRing> {
+    let published = [KeyStatus::Active, KeyStatus::Next, KeyStatus::Retiring].map(KeyStatus::as_str);
+    let keys = signing_keys::table.filter(signing_keys::environment_id.eq(environment.as_str()));
+    KeyRing::from_keys(keys.filter(signing_keys::status.eq_any(published)).load(conn)?)
+}
+
+/// Keys move out of a status before others move in, because a unique index allows one active and one next.
+pub fn save_key_ring(conn: &mut Conn, ring: &KeyRing) -> Result<()> {
+    for key in ring.withdrawn.iter().chain(&ring.retiring).chain([&ring.active, &ring.next]) {
+        match SigningKey::find(conn, &key.environment_id, &key.id)? {
+            None => key.insert(conn)?,
+            Some(stored) if stored != *key => key.save(conn)?,
+            Some(_) => {}
+        }
+    }
+    Ok(())
+}
+
+pub fn api_key_by_hash(conn: &mut Conn, hash: &str) -> Result<Option<ApiKey>> {
+    Ok(api_keys::table.filter(api_keys::secret_hash.eq(hash)).get_result(conn).optional()?)
+}
+
+pub fn api_keys(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<ApiKey>> {
+    Ok(api_keys::table
+        .filter(api_keys::environment_id.eq(environment.as_str()))
+        .order(api_keys::id.desc())
+        .load(conn)?)
+}
+
+pub fn embeds(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<Embed>> {
+    Ok(embeds::table.filter(embeds::environment_id.eq(environment.as_str())).order(embeds::id.desc()).load(conn)?)
+}
+
+pub fn roles(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<Role>> {
+    Ok(roles::table.filter(roles::environment_id.eq(environment.as_str())).order(roles::key).load(conn)?)
+}
+
+pub fn permissions(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<Permission>> {
+    Ok(permissions::table
+        .filter(permissions::environment_id.eq(environment.as_str()))
+        .order(permissions::key)
+        .load(conn)?)
+}

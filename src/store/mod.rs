@@ -1,0 +1,41 @@
+//! The only place that names diesel: connections, transactions, and one query file per aggregate.
+
+/// One page of a boxed query, with the size of the whole.
+macro_rules! listing {
+    ($conn:expr, $page:expr, $query:expr, $ordered:expr) => {{
+        let items: Vec<_> = $ordered.limit($page.limit).offset($page.offset).load($conn)?;
+        // A short page is the last one, which saves counting.
+        let is_last = (items.len() as i64) < $page.limit && (!items.is_empty() || $page.offset == 0);
+        let total = if is_last { $page.offset + items.len() as i64 } else { $query.count().get_result($conn)? };
+        Ok($crate::domain::listing::Listing { items, total })
+    }};
+}
+
+/// Sorts a boxed query by columns that all run the same way, as their index does.
+macro_rules! sorted {
+    ($query:expr, $descending:expr, $($column:expr),+) => {
+        if $descending { $query.order(($($column.desc(),)+)) } else { $query.order(($($column.asc(),)+)) }
+    };
+}
+
+pub mod attempts;
+pub mod audit;
+mod column;
+mod connect;
+pub mod copy;
+mod db;
+pub mod environments;
+pub mod messages;
+pub mod migrate;
+pub mod organizations;
+pub mod purge;
+mod record;
+mod schema;
+mod search;
+pub mod session_view;
+pub mod sessions;
+pub mod users;
+
+pub use connect::{Conn, DatabaseUrl};
+pub use db::Db;
+pub use record::{Record, Scoped};

@@ -1,0 +1,174 @@
+//! Organizations, memberships and invitations.
+
+use diesel::prelude::*;
+
+use super::connect::MultiBackend;
+use super::schema::{invitations, memberships, organizations};
+use super::{Conn, search};
+use crate::domain::environment::Environment;
+use crate::domain::listing::{Listing, Page};
+use crate::domain::organization::{Invitation, InvitationStatus, Membership, Organization, Role};
+use crate::domain::user::User;
+use crate::domain::{Id, Millis, Result};
+
+pub const ORDERS: &[&str] = &["created_at", "name", "slug"];
+
+#[derive(Default)]
+pub struct Filter<'a> {
+    pub id: Option<&'a str>,
+    pub search: Option<&'a str>,
+    pub members: &'a [String],
+    pub created_after: Option<Millis>,
+    pub created_before: Option<Millis>,
+}
+
+pub fn list(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    filter: &Filter,
+    (field, down): (&str, bool),
+    page: Page,
+) -> Result<Listing<Organization>> {
+    let is_sqlite = conn.is_sqlite();
+    let query = || {
+        let mut query =
+            organizations::table.filter(organizations::environment_id.eq(environment.as_str())).into_boxed();
+        if let Some(id) = filter.id {
+            query = query.filter(organizations::id.eq(id));
+        }
+        if let Some(text) = filter.search {
+            query = query.filter(search::contains(is_sqlite, "organizations.id", "organizations", text));
+        }
+        if !filter.members.is_empty() {
+            let theirs = memberships::table
+                .filter(memberships::user_id.eq_any(filter.members))
+                .select(memberships::organization_id);
+            query = query.filter(organizations::id.eq_any(theirs));
+        }
+        if let Some(after) = filter.created_after {
+            query = query.filter(organizations::created_at.gt(after));
+        }
+        if let Some(before) = filter.created_before {
+            query = query.filter(organizations::created_at.lt(before));
+        }
+        query
+    };
+    let ordered = match field {
+        "name" => sorted!(query(), down, organizations::name, organizations::id),
+        "slug" => sorted!(query(), down, organizations::slug),
+        _ => sorted!(query(), down, organizations::created_at, organizations::id),
+    };
+    listing!(conn, page, query(), ordered)
+}
+
+pub fn by_slug(conn: &mut Conn, environment: &Id<Environment>, slug: &str) -> Result<Option<Organization>> {
+    let organizations = organizations::table.filter(organizations::environment_id.eq(environment.as_str()));
+    Ok(organizations.filter(organizations::slug.eq(slug)).get_result(conn).optional()?)
+}
+
+/// Callers have found the organization, user or role in their environment, which scopes the rest.
+#[derive(Clone, Copy, Default)]
+pub struct Members<'a> {
+    pub organization: Option<&'a Id<Organization>>,
+    pub users: &'a [String],
+    pub roles: Option<&'a [Id<Role>]>,
+    pub search: Option<&'a str>,
+}
+
+impl<'a> Members<'a> {
+    pub fn of(organization: &'a Id<Organization>) -> Self {
+        Self { organization: Some(organization), ..Self::default() }
+    }
+
+    fn query(self, is_sqlite: bool) -> memberships::BoxedQuery<'a, MultiBackend> {
+        let mut query = memberships::table.into_boxed();
+        if let Some(organization) = self.organization {
+            query = query.filter(memberships::organization_id.eq(organization.as_str()));
+        }
+        if !self.users.is_empty() {
+            query = query.filter(memberships::user_id.eq_any(self.users));
+        }
+        if let Some(roles) = self.roles {
+            query = query.filter(memberships::role_id.eq_any(roles.iter().map(Id::as_str)));
+        }
+        if let Some(text) = self.search {
+            query = query.filter(search::contains(is_sqlite, "memberships.user_id", "users", text));
+        }
+        query
+    }
+
+    pub fn count(self, conn: &mut Conn) -> Result<i64> {
+        Ok(self.query(conn.is_sqlite()).count().get_result(conn)?)
+    }
+
+    pub fn list(self, conn: &mut Conn, descending: bool, page: Page) -> Result<Listing<Membership>> {
+        let is_sqlite = conn.is_sqlite();
+        listing!(conn, page, self.query(is_sqlite), sorted!(self.query(is_sqlite), descending, memberships::id))
+    }
+}
+
+pub fn membership(conn: &mut Conn, organization: &Id<Organization>, user: &Id<User>) -> Result<Option<Membership>> {
+    let theirs = memberships::table.filter(memberships::user_id.eq(user.as_str()));
+    Ok(theirs.filter(memberships::organization_id.eq(organization.as_str())).get_result(conn).optional()?)
+}
+
+pub fn memberships_of(conn: &mut Conn, user: &Id<User>) -> Result<Vec<Membership>> {
+    Ok(memberships::table
+        .filter(memberships::user_id.eq(user.as_str()))
+        .order(memberships::organization_id)
+        .load(conn)?)
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Invited<'a> {
+    pub organization: Option<&'a Id<Organization>>,
+    pub addresses: Option<&'a [String]>,
+    pub role: Option<&'a Id<Role>>,
+    pub status: Option<InvitationStatus>,
+    pub search: Option<&'a str>,
+}
+
+impl<'a> Invited<'a> {
+    pub fn pending() -> Self {
+        Self { status: Some(InvitationStatus::Pending), ..Self::default() }
+    }
+
+    fn query(self, environment: &'a Id<Environment>, now: Millis) -> invitations::BoxedQuery<'a, MultiBackend> {
+        let mut query = invitations::table.filter(invitations::environment_id.eq(environment.as_str())).into_boxed();
+        if let Some(organization) = self.organization {
+            query = query.filter(invitations::organization_id.eq(organization.as_str()));
+        }
+        if let Some(addresses) = self.addresses {
+            query = query.filter(invitations::email_address.eq_any(addresses));
+        }
+        if let Some(role) = self.role {
+            query = query.filter(invitations::role_id.eq(role.as_str()));
+        }
+        if let Some(text) = self.search {
+            query = query.filter(invitations::email_address.like(search::pattern(text)).escape('\\'));
+        }
+        let stored_pending = invitations::status.eq(InvitationStatus::Pending.as_str());
+        match self.status {
+            None => query,
+            Some(InvitationStatus::Pending) => query
+                .filter(stored_pending)
+                .filter(invitations::expires_at.is_null().or(invitations::expires_at.gt(now))),
+            Some(InvitationStatus::Expired) => query.filter(stored_pending).filter(invitations::expires_at.le(now)),
+            Some(status) => query.filter(invitations::status.eq(status.as_str())),
+        }
+    }
+
+    pub fn count(self, conn: &mut Conn, environment: &Id<Environment>, now: Millis) -> Result<i64> {
+        Ok(self.query(environment, now).count().get_result(conn)?)
+    }
+
+    pub fn list(
+        self,
+        conn: &mut Conn,
+        environment: &Id<Environment>,
+        page: Page,
+        now: Millis,
+    ) -> Result<Listing<Invitation>> {
+        listing!(conn, page, self.query(environment, now), self.query(environment, now).order(invitations::id.desc()))
+    }
+}

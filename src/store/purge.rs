@@ -1,0 +1,46 @@
+//! What is deleted when, so that no table grows for ever.
+
+use diesel::connection::SimpleConnection;
+use diesel::prelude::*;
+
+use super::Conn;
+use crate::domain::time::DAY;
+use crate::domain::{Millis, Result};
+
+/// Rows per transaction: small enough that other writers hardly wait.
+pub const BATCH: i64 = 500;
+
+pub struct Rule {
+    pub table: &'static str,
+    /// An indexed condition that ends in a time column, which must be `keep` in the past.
+    column: &'static str,
+    keep: Millis,
+}
+
+pub const RULES: [Rule; 7] = [
+    Rule { table: "sessions", column: "status IN ('ended', 'removed', 'revoked', 'expired') AND sweep_at", keep: 0 },
+    Rule { table: "clients", column: "expire_at", keep: 0 },
+    Rule { table: "attempts", column: "abandon_at", keep: DAY },
+    Rule { table: "challenges", column: "expire_at", keep: DAY },
+    Rule { table: "counters", column: "expire_at", keep: 0 },
+    Rule { table: "messages", column: "created_at", keep: 7 * DAY },
+    Rule { table: "audit_events", column: "created_at", keep: 90 * DAY },
+];
+
+impl Rule {
+    pub fn delete_batch(&self, conn: &mut Conn, now: Millis) -> Result<usize> {
+        let (table, old) = (self.table, format!("{} <= {}", self.column, now - self.keep));
+        // A row that a request holds may be about to get a later time.
+        let lock = if conn.is_sqlite() { "" } else { "FOR UPDATE SKIP LOCKED" };
+        let batch = format!("SELECT id FROM {table} WHERE {old} LIMIT {BATCH} {lock}");
+        Ok(diesel::sql_query(format!("DELETE FROM {table} WHERE id IN ({batch})")).execute(conn)?)
+    }
+}
+
+/// Keeps SQLite's planner statistics current; PostgreSQL does so by itself.
+pub fn refresh_statistics(conn: &mut Conn) -> Result<()> {
+    if conn.is_sqlite() {
+        conn.batch_execute("PRAGMA optimize = 0x10012")?;
+    }
+    Ok(())
+}

@@ -1,0 +1,173 @@
+//! What every table can do. A change is `lock`, mutate, `save`, inside one transaction.
+
+use diesel::RunQueryDsl;
+use diesel::backend::Backend;
+use diesel::deserialize::{self, FromSql};
+use diesel::row::Row;
+use diesel::sql_types::Text;
+
+use super::Conn;
+use super::column::Column;
+use crate::domain::environment::Environment;
+use crate::domain::id::Entity;
+use crate::domain::{Id, Result};
+
+pub trait Record: Entity + Sized {
+    const TABLE: &'static str;
+
+    fn id(&self) -> &Id<Self>;
+    fn insert(&self, conn: &mut Conn) -> Result<()>;
+    /// Writes every column, so the row must have been locked before it was read.
+    fn save(&self, conn: &mut Conn) -> Result<()>;
+    fn delete(&self, conn: &mut Conn) -> Result<()>;
+    /// In any environment. Requests go through [`Scoped`].
+    fn by_id(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>>;
+    /// The next rows in the order of their ids.
+    fn after(conn: &mut Conn, id: &str) -> Result<Vec<Self>>;
+
+    /// Reads the row, and keeps rival writers from it until the transaction ends.
+    fn locked(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
+        let present = take_lock(conn, Self::TABLE, id.as_str(), "NO KEY UPDATE")?;
+        if present { Self::by_id(conn, id) } else { Ok(None) }
+    }
+
+    /// Reads the row and keeps it from changing, without making other such readers wait.
+    fn pinned(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
+        let present = take_lock(conn, Self::TABLE, id.as_str(), "SHARE")?;
+        if present { Self::by_id(conn, id) } else { Ok(None) }
+    }
+
+    fn for_each(conn: &mut Conn, mut visit: impl FnMut(&mut Conn, Self) -> Result<()>) -> Result<()> {
+        let mut rows = Self::after(conn, "")?;
+        while let Some(last) = rows.last().map(|row| row.id().clone()) {
+            rows.into_iter().try_for_each(|row| visit(conn, row))?;
+            rows = Self::after(conn, last.as_str())?;
+        }
+        Ok(())
+    }
+}
+
+/// False if the row is known to be absent: one that a rival inserts a moment later would be read without its lock.
+fn take_lock(conn: &mut Conn, table: &str, id: &str, mode: &str) -> Result<bool> {
+    match conn {
+        Conn::Postgres(conn) => {
+            let query = diesel::sql_query(format!("SELECT 1 FROM {table} WHERE id = $1 FOR {mode}"));
+            Ok(query.bind::<Text, _>(id).execute(conn)? > 0)
+        }
+        // A write transaction already has the whole database.
+        Conn::Sqlite(_) => Ok(true),
+    }
+}
+
+/// A record that belongs to one environment, and does not exist for any other.
+pub trait Scoped: Record {
+    fn environment_id(&self) -> &Id<Environment>;
+
+    fn find(conn: &mut Conn, environment: &Id<Environment>, id: &Id<Self>) -> Result<Option<Self>> {
+        Ok(Self::by_id(conn, id)?.filter(|row| row.environment_id() == environment))
+    }
+
+    fn lock(conn: &mut Conn, environment: &Id<Environment>, id: &Id<Self>) -> Result<Option<Self>> {
+        Ok(Self::locked(conn, id)?.filter(|row| row.environment_id() == environment))
+    }
+}
+
+pub(super) fn next_column<'a, Sql, T: Column, DB: Backend>(
+    row: &impl Row<'a, DB>,
+    index: &mut usize,
+) -> deserialize::Result<T>
+where
+    T::Raw: FromSql<Sql, DB>,
+{
+    *index += 1;
+    T::from_raw(row.get_value::<Sql, T::Raw, usize>(*index - 1)?)
+}
+
+/// Lets diesel load a domain type from the given columns, which keeps diesel out of `domain`.
+macro_rules! loadable {
+    ($type:ty, $backend:ty, $($column:ident: $sql:ty),+) => {
+        impl diesel::deserialize::FromStaticSqlRow<($($sql,)+), $backend> for $type {
+            fn build_from_row<'a>(row: &impl diesel::row::Row<'a, $backend>) -> diesel::deserialize::Result<Self> {
+                use $crate::store::record::next_column;
+                let index = &mut 0;
+                Ok(Self { $($column: next_column::<$sql, _, _>(row, index)?),+ })
+            }
+        }
+
+        impl diesel::Queryable<($($sql,)+), $backend> for $type {
+            type Row = Self;
+
+            fn build(row: Self) -> diesel::deserialize::Result<Self> {
+                Ok(row)
+            }
+        }
+    };
+}
+
+macro_rules! records {
+    ($($type:ident in $table:ident { $($column:ident: $sql:ident $(<$inner:ident>)?,)+ })+) => {
+        use diesel::prelude::*;
+        use diesel::sql_types::{BigInt, Bool, Nullable, Text};
+        use $crate::domain::{Error, Id, Result};
+        use $crate::store::column::Column as _;
+        use $crate::store::{Conn, Record};
+
+        /// Calls `visitor` with each record type in turn.
+        pub(super) fn visit_tables(visitor: &mut impl $crate::store::copy::TableVisitor) -> Result<()> {
+            $(visitor.visit::<$type>()?;)+
+            Ok(())
+        }
+
+        $(
+            diesel::table! { $table { id -> Text, $($column -> $sql $(<$inner>)?,)+ } }
+            $crate::store::record::loadable!($type, $crate::store::connect::MultiBackend, id: Text, $($column: $sql $(<$inner>)?),+);
+            $crate::store::record::loadable!($type, diesel::sqlite::Sqlite, id: Text, $($column: $sql $(<$inner>)?),+);
+            $crate::store::record::loadable!($type, diesel::pg::Pg, id: Text, $($column: $sql $(<$inner>)?),+);
+
+            impl Record for $type {
+                const TABLE: &'static str = stringify!($table);
+
+                fn id(&self) -> &Id<Self> {
+                    &self.id
+                }
+
+                fn insert(&self, conn: &mut Conn) -> Result<()> {
+                    let values = ($table::id.eq(self.id.as_str()), $($table::$column.eq(self.$column.to_raw().map_err(Error::fault)?),)+);
+                    diesel::insert_into($table::table).values(values).execute(conn)?;
+                    Ok(())
+                }
+
+                fn save(&self, conn: &mut Conn) -> Result<()> {
+                    let values = ($($table::$column.eq(self.$column.to_raw().map_err(Error::fault)?),)+);
+                    diesel::update($table::table.find(self.id.as_str())).set(values).execute(conn)?;
+                    Ok(())
+                }
+
+                fn delete(&self, conn: &mut Conn) -> Result<()> {
+                    diesel::delete($table::table.find(self.id.as_str())).execute(conn)?;
+                    Ok(())
+                }
+
+                fn by_id(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
+                    Ok($table::table.find(id.as_str()).get_result(conn).optional()?)
+                }
+
+                fn after(conn: &mut Conn, id: &str) -> Result<Vec<Self>> {
+                    Ok($table::table.filter($table::id.gt(id)).order($table::id).limit(1000).load(conn)?)
+                }
+            }
+        )+
+    };
+}
+
+macro_rules! scoped {
+    ($($type:ty),+) => {
+        $(impl $crate::store::Scoped for $type {
+            fn environment_id(&self) -> &Id<Environment> {
+                &self.environment_id
+            }
+        })+
+    };
+}
+
+pub(super) use {loadable, records, scoped};

@@ -1,0 +1,133 @@
+//! The one schema for both databases: each table, and the domain type whose fields are its columns.
+//! Parents come before children, which is the order in which `db copy` fills them.
+
+use super::record::{records, scoped};
+use crate::domain::address::Address;
+use crate::domain::api_key::ApiKey;
+use crate::domain::attempt::{Attempt, Challenge};
+use crate::domain::audit::AuditEvent;
+use crate::domain::counter::Counter;
+use crate::domain::embed::Embed;
+use crate::domain::environment::{Deployment, Environment};
+use crate::domain::job::JobState;
+use crate::domain::message::Message;
+use crate::domain::organization::{Invitation, Membership, Organization, Permission, Role};
+use crate::domain::session::{Client, Session};
+use crate::domain::signing_key::SigningKey;
+use crate::domain::user::{BackupCode, Totp, User};
+
+records! {
+    Deployment in deployment {
+        revision: BigInt, master_key_id: Text, public_url: Nullable<Text>, setup_nonce: Text,
+    }
+    Environment in environments {
+        slug: Text, host: Nullable<Text>, kind: Text, settings: Text, secret: Text, embed_secret: Nullable<Text>,
+        jwks_cached_until: BigInt, tokens_valid_until: BigInt, revision: BigInt, created_at: BigInt,
+    }
+    SigningKey in signing_keys {
+        environment_id: Text, status: Text, algorithm: Text, public_jwk: Text, private_key: Nullable<Text>,
+        created_at: BigInt, ready_at: BigInt, activated_at: Nullable<BigInt>, deactivated_at: Nullable<BigInt>,
+        retire_at: Nullable<BigInt>,
+    }
+    ApiKey in api_keys {
+        environment_id: Text, kind: Text, name: Nullable<Text>, secret_hash: Text, hint: Text, created_at: BigInt,
+        revoked_at: Nullable<BigInt>,
+    }
+    Embed in embeds {
+        environment_id: Text, name: Text, allowed_domains: Text, created_at: BigInt, updated_at: BigInt,
+    }
+    User in users {
+        environment_id: Text, factors: BigInt, last_active_at: BigInt, last_sign_in_at: BigInt, banned: Bool,
+        external_id: Nullable<Text>, username: Nullable<Text>, first_name: Nullable<Text>,
+        last_name: Nullable<Text>, primary_email_address_id: Nullable<Text>,
+        primary_phone_number_id: Nullable<Text>, password_digest: Nullable<Text>, mfa_enabled_at: Nullable<BigInt>,
+        mfa_disabled_at: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, search: Text, roles: Text,
+        attributes: Text, public_metadata: Text, private_metadata: Text, unsafe_metadata: Text,
+    }
+    Address in addresses {
+        environment_id: Text, user_id: Text, channel: Text, value: Text, identifies: Bool,
+        verified_at: Nullable<BigInt>, verified_in: Nullable<Text>, reserved_for_second_factor: Bool,
+        default_second_factor: Bool, current_challenge_id: Nullable<Text>, created_at: BigInt, updated_at: BigInt,
+    }
+    Totp in totps {
+        environment_id: Text, user_id: Text, secret: Text, last_step: BigInt, verified_at: Nullable<BigInt>,
+        created_at: BigInt,
+    }
+    BackupCode in backup_codes {
+        environment_id: Text, user_id: Text, code_hash: Text,
+    }
+    Client in clients {
+        environment_id: Text, token_hash: Text, current_session_id: Nullable<Text>, sign_in_id: Nullable<Text>,
+        sign_up_id: Nullable<Text>, expire_at: BigInt, created_at: BigInt, updated_at: BigInt,
+    }
+    Session in sessions {
+        environment_id: Text, user_id: Text, client_id: Nullable<Text>, kind: Text, status: Text, listed: Bool,
+        organization_id: Nullable<Text>, actor_id: Nullable<Text>, first_factor_at: Nullable<BigInt>,
+        second_factor_at: Nullable<BigInt>, refresh_generation: BigInt, refreshed_at: BigInt,
+        last_active_at: BigInt, expire_at: BigInt, abandon_at: BigInt, sweep_at: BigInt, created_at: BigInt,
+        updated_at: BigInt, ip_address: Nullable<Text>, user_agent: Nullable<Text>,
+    }
+    Attempt in attempts {
+        environment_id: Text, kind: Text, client_id: Nullable<Text>, token_hash: Nullable<Text>, status: Text,
+        identifier: Nullable<Text>, user_id: Nullable<Text>, first_factor_at: Nullable<BigInt>,
+        second_factor_at: Nullable<BigInt>, resets_password: Bool, factors: BigInt, draft: Text,
+        current_challenge_id: Nullable<Text>, created_session_id: Nullable<Text>, abandon_at: BigInt,
+    }
+    Challenge in challenges {
+        environment_id: Text, subject_id: Text, step: Text, strategy: Text, status: Text, attempts: BigInt,
+        recipient: Nullable<Text>, code_hash: Nullable<Text>, expire_at: BigInt, created_at: BigInt,
+        updated_at: BigInt,
+    }
+    Counter in counters {
+        environment_id: Text, hits: BigInt, expire_at: BigInt,
+    }
+    Permission in permissions {
+        environment_id: Text, key: Text, name: Text, description: Nullable<Text>, created_at: BigInt,
+    }
+    Role in roles {
+        environment_id: Text, key: Text, name: Text, description: Nullable<Text>, is_creator_eligible: Bool,
+        is_default: Bool, is_system: Bool, permissions: Text, created_at: BigInt, updated_at: BigInt,
+    }
+    Organization in organizations {
+        environment_id: Text, slug: Text, name: Text, max_allowed_memberships: Nullable<BigInt>,
+        admin_delete_enabled: Bool, created_by: Nullable<Text>, created_at: BigInt, updated_at: BigInt,
+        search: Text, public_metadata: Text, private_metadata: Text,
+    }
+    Membership in memberships {
+        environment_id: Text, organization_id: Text, user_id: Text, role_id: Text, created_at: BigInt,
+        updated_at: BigInt, public_metadata: Text, private_metadata: Text,
+    }
+    Invitation in invitations {
+        environment_id: Text, organization_id: Text, email_address: Text, role_id: Text,
+        inviter_user_id: Nullable<Text>, redirect_url: Nullable<Text>, status: Text, public_metadata: Text,
+        expires_at: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt,
+    }
+    Message in messages {
+        environment_id: Text, channel: Text, recipient: Text, content: Nullable<Text>, status: Text,
+        attempts: BigInt, next_attempt_at: BigInt, last_error: Nullable<Text>, created_at: BigInt,
+    }
+    AuditEvent in audit_events {
+        environment_id: Text, action: Text, actor_kind: Text, actor_id: Nullable<Text>, target_id: Text,
+        ip_address: Nullable<Text>, data: Text, created_at: BigInt,
+    }
+    JobState in jobs {
+        next_run_at: BigInt, lease_holder: Nullable<Text>, lease_until: BigInt, last_run_at: Nullable<BigInt>,
+        last_succeeded: Bool, last_outcome: Nullable<Text>,
+    }
+}
+
+scoped! {
+    SigningKey, ApiKey, Embed, User, Address, Totp, BackupCode, Client, Session, Attempt, Challenge, Counter,
+    Permission, Role, Organization, Membership, Invitation, Message, AuditEvent
+}
+
+diesel::allow_tables_to_appear_in_same_query!(
+    sessions,
+    users,
+    addresses,
+    clients,
+    memberships,
+    organizations,
+    roles,
+    deployment
+);

@@ -1,0 +1,197 @@
+//! Sessions and clients. Every UPDATE here is conditional on the session being live, so none revives one.
+
+use diesel::dsl::{case_when, sql};
+use diesel::prelude::*;
+use diesel::sql_types::Bool;
+
+use super::Conn;
+use super::connect::MultiBackend;
+use super::schema::{clients, sessions};
+use crate::domain::environment::Environment;
+use crate::domain::listing::{Listing, Page};
+use crate::domain::organization::Organization;
+use crate::domain::session::{Client, RETENTION, Session, SessionKind, SessionStatus};
+use crate::domain::user::User;
+use crate::domain::{Id, Millis, Result};
+
+type Condition<'a> = Box<dyn BoxableExpression<sessions::table, MultiBackend, SqlType = Bool> + 'a>;
+
+/// Some of an environment's sessions. Fields left at their default don't narrow it.
+#[derive(Clone, Copy, Default)]
+pub struct Which<'a> {
+    pub id: Option<&'a Id<Session>>,
+    pub except: Option<&'a Id<Session>>,
+    pub user: Option<&'a Id<User>>,
+    pub client: Option<&'a Id<Client>>,
+    pub actor: Option<&'a str>,
+    pub kinds: &'a [SessionKind],
+    pub status: Option<SessionStatus>,
+    pub live: bool,
+    pub listed: bool,
+}
+
+impl<'a> Which<'a> {
+    pub fn one(id: &'a Id<Session>) -> Self {
+        Self { id: Some(id), ..Self::default() }
+    }
+
+    pub fn of_user(user: &'a Id<User>) -> Self {
+        Self { user: Some(user), ..Self::default() }
+    }
+
+    pub fn of_client(client: &'a Id<Client>) -> Self {
+        Self { client: Some(client), ..Self::default() }
+    }
+
+    pub fn live(self) -> Self {
+        Self { live: true, ..self }
+    }
+
+    fn condition(self, environment: &'a Id<Environment>, now: Millis) -> Condition<'a> {
+        let stored_as = |status: SessionStatus| sessions::status.eq(status.as_str());
+        let status = self.status.map(|status| -> Condition {
+            match status {
+                SessionStatus::Expired => {
+                    Box::new(stored_as(status).or(stored_live().and(sessions::expire_at.le(now))))
+                }
+                SessionStatus::Active | SessionStatus::Pending => {
+                    Box::new(stored_as(status).and(sessions::expire_at.gt(now)))
+                }
+                _ => Box::new(stored_as(status)),
+            }
+        });
+        let kinds = self.kinds.iter().map(|kind| kind.as_str());
+        let parts: [Option<Condition>; 9] = [
+            self.id.map(|id| Box::new(sessions::id.eq(id.as_str())) as _),
+            self.except.map(|id| Box::new(sessions::id.ne(id.as_str())) as _),
+            self.user.map(|id| Box::new(sessions::user_id.eq(id.as_str())) as _),
+            self.client.map(|id| Box::new(sessions::client_id.assume_not_null().eq(id.as_str())) as _),
+            self.actor.map(|id| Box::new(sessions::actor_id.assume_not_null().eq(id)) as _),
+            (!self.kinds.is_empty()).then(|| Box::new(sessions::kind.eq_any(kinds)) as _),
+            self.live.then(|| Box::new(stored_live().and(sessions::expire_at.gt(now))) as _),
+            self.listed.then(|| Box::new(sessions::listed) as _),
+            status,
+        ];
+        let scope: Condition = Box::new(sessions::environment_id.eq(environment.as_str()));
+        parts.into_iter().flatten().fold(scope, |all, part| Box::new(all.and(part)))
+    }
+}
+
+fn stored_live() -> diesel::expression::SqlLiteral<Bool> {
+    // As an expression, so that no planner walks every live session when it has a user or an id to go by.
+    sql("(sessions.status || '') IN ('active', 'pending')")
+}
+
+/// Newest first.
+pub fn list(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    which: Which,
+    page: Page,
+    now: Millis,
+) -> Result<Listing<Session>> {
+    let query = || sessions::table.into_boxed().filter(which.condition(environment, now));
+    listing!(conn, page, query(), query().order(sessions::id.desc()))
+}
+
+/// The newest hundred.
+pub fn latest(conn: &mut Conn, environment: &Id<Environment>, which: Which, now: Millis) -> Result<Vec<Session>> {
+    Ok(sessions::table
+        .into_boxed()
+        .filter(which.condition(environment, now))
+        .order(sessions::id.desc())
+        .limit(100)
+        .load(conn)?)
+}
+
+/// Moves live sessions to `status`, and says how many there were.
+pub fn set_status(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    which: Which,
+    status: SessionStatus,
+    now: Millis,
+) -> Result<usize> {
+    let sweep_at = if SessionStatus::LIVE.contains(&status) { now } else { now + RETENTION };
+    let changes = (sessions::status.eq(status.as_str()), sessions::sweep_at.eq(sweep_at), sessions::updated_at.eq(now));
+    Ok(diesel::update(sessions::table).filter(which.live().condition(environment, now)).set(changes).execute(conn)?)
+}
+
+pub fn unlist(conn: &mut Conn, environment: &Id<Environment>, which: Which, now: Millis) -> Result<()> {
+    diesel::update(sessions::table)
+        .filter(which.condition(environment, now))
+        .set(sessions::listed.eq(false))
+        .execute(conn)?;
+    Ok(())
+}
+
+/// Erases what a deleted user's sessions say about them.
+pub fn anonymize(conn: &mut Conn, user: &Id<User>) -> Result<()> {
+    let changes =
+        (sessions::ip_address.eq(None::<&str>), sessions::user_agent.eq(None::<&str>), sessions::listed.eq(false));
+    diesel::update(sessions::table.filter(sessions::user_id.eq(user.as_str()))).set(changes).execute(conn)?;
+    Ok(())
+}
+
+/// Records a use at `at` of those sessions that are still live at `now`. Never moves a time backwards.
+pub fn mark_active(conn: &mut Conn, ids: &[&str], at: Millis, timeout: Millis, now: Millis) -> Result<()> {
+    let stale = sessions::id
+        .eq_any(ids)
+        .and(stored_live())
+        .and(sessions::expire_at.gt(now))
+        .and(sessions::last_active_at.lt(at));
+    let expire_at = case_when(sessions::abandon_at.lt(at + timeout), sessions::abandon_at).otherwise(at + timeout);
+    let changes = (sessions::last_active_at.eq(at), sessions::expire_at.eq(expire_at));
+    diesel::update(sessions::table.filter(stale)).set(changes).execute(conn)?;
+    Ok(())
+}
+
+/// Applies shorter limits to the sessions that exist. Longer ones never do, or they could revive one.
+pub fn shorten(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    timeout: Millis,
+    lifetime: Millis,
+    now: Millis,
+) -> Result<()> {
+    let live = || diesel::update(sessions::table).filter(Which::default().live().condition(environment, now));
+    let (by_age, by_idleness) = (sessions::created_at + lifetime, sessions::last_active_at + timeout);
+    live().filter(sessions::abandon_at.gt(by_age)).set(sessions::abandon_at.eq(by_age)).execute(conn)?;
+    let deadline = || case_when(sessions::abandon_at.lt(by_idleness), sessions::abandon_at).otherwise(by_idleness);
+    live()
+        .filter(sessions::expire_at.gt(deadline()))
+        .set((sessions::expire_at.eq(deadline()), sessions::sweep_at.eq(deadline())))
+        .execute(conn)?;
+    Ok(())
+}
+
+/// Looks at a batch of sessions whose deadline has come: marks the lapsed ones, and notes when the others will be due.
+/// Returns how many it looked at and how many it marked.
+pub fn sweep(conn: &mut Conn, now: Millis) -> Result<(usize, usize)> {
+    let due = sessions::status.eq_any(SessionStatus::LIVE.map(SessionStatus::as_str)).and(sessions::sweep_at.le(now));
+    let ids: Vec<String> = sessions::table.filter(due).select(sessions::id).limit(super::purge::BATCH).load(conn)?;
+    let batch = || diesel::update(sessions::table.filter(sessions::id.eq_any(&ids).and(stored_live())));
+    let expired =
+        (sessions::status.eq(SessionStatus::Expired.as_str()), sessions::sweep_at.eq(sessions::expire_at + RETENTION));
+    let marked = batch().filter(sessions::expire_at.le(now)).set(expired).execute(conn)?;
+    batch().set(sessions::sweep_at.eq(sessions::expire_at)).execute(conn)?;
+    Ok((ids.len(), marked))
+}
+
+/// Which of these sessions, of any environment, are live.
+pub fn live_among(conn: &mut Conn, ids: &[Id<Session>], now: Millis) -> Result<Vec<String>> {
+    let live = sessions::id.eq_any(ids.iter().map(Id::as_str)).and(stored_live()).and(sessions::expire_at.gt(now));
+    Ok(sessions::table.filter(live).select(sessions::id).load(conn)?)
+}
+
+pub fn client_by_hash(conn: &mut Conn, environment: &Id<Environment>, hash: &str) -> Result<Option<Client>> {
+    let clients = clients::table.filter(clients::environment_id.eq(environment.as_str()));
+    Ok(clients.filter(clients::token_hash.eq(hash)).get_result(conn).optional()?)
+}
+
+/// So that joining again doesn't bring the organization back into old sessions.
+pub fn leave_organization(conn: &mut Conn, user: &Id<User>, organization: &Id<Organization>) -> Result<()> {
+    let theirs = sessions::user_id.eq(user.as_str()).and(sessions::organization_id.eq(organization.as_str()));
+    diesel::update(sessions::table.filter(theirs)).set(sessions::organization_id.eq(None::<&str>)).execute(conn)?;
+    Ok(())
+}
