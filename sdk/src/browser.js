@@ -486,8 +486,7 @@ export class TokenClient {
       );
       if (this.#held === held) await this.#keep(pair);
     };
-    const locks = this.#storage && globalThis.navigator?.locks;
-    const run = async () => (locks ? locks.request(this.#key, spend) : spend());
+    const run = () => (this.#storage ? exclusively(this.#key, spend) : spend());
     return (this.#refreshing ??= run().finally(() => (this.#refreshing = undefined)));
   }
 
@@ -701,6 +700,17 @@ async function retrying(call) {
       await sleep(wait);
     }
   }
+}
+
+/**
+ * Runs a task while no other tab does, where the browser grants locks: it doesn't when site data is blocked.
+ * @param {string} name
+ * @param {() => Promise<void>} task
+ * @returns {Promise<void>}
+ */
+async function exclusively(name, task) {
+  const locks = globalThis.navigator?.locks;
+  return (await locks?.query().catch(ignore)) ? locks.request(name, task) : task();
 }
 
 /** Milliseconds since now. The wall clock can be set back and the monotonic one stops in sleep: take the larger. */
