@@ -1,0 +1,45 @@
+// An app's use of the packed package. Each @ts-expect-error fails the check if a type has decayed to `any`.
+
+import { createServer } from "node:http";
+import { createElement } from "react";
+import { Keywheel, KeywheelError, TokenClient, type State } from "keywheel/browser";
+import { connectEmbed, mountEmbed, type EmbedError } from "keywheel/embed";
+import { Embed, KeywheelProvider, useAuth } from "keywheel/react";
+import { authenticateRequest, impersonateUser, signIdentityToken, verifyToken, type VerifiedClaims } from "keywheel/server";
+
+const url = "https://auth.example.com";
+
+const keywheel = new Keywheel({ url });
+keywheel.onChange((state: State) => state.user?.email_addresses[0].email_address);
+const token: string | null = await keywheel.getToken({ organizationId: "org_1" });
+// @ts-expect-error a token may be null
+(await keywheel.getToken()).length;
+// @ts-expect-error not a strategy
+await keywheel.verify({ strategy: "fax", code: "1" });
+await new TokenClient({ url, storage: localStorage }).signIn({ identifier: "a", password: "b" }).catch((error) => {
+  if (error instanceof KeywheelError) error.code.toUpperCase();
+});
+
+mountEmbed(document.body, { src: url, tokenProvider: async () => "x", onError: (error: EmbedError) => error.reason }).unmount();
+// @ts-expect-error src is required
+mountEmbed(document.body, { identityToken: "x" });
+connectEmbed({ onToken: (_, claims) => claims.attributes?.region }).close();
+
+const claims: VerifiedClaims = await verifyToken(token, { url, audience: [null, "embed"] });
+claims.hasPermission("org:sys_profile:read");
+// @ts-expect-error not a second factor
+claims.hasMfa("password");
+await authenticateRequest(new Request(url), { url });
+createServer(async (request, response) => {
+  const auth = await authenticateRequest(request, { url });
+  if (auth.status === "handshake") response.writeHead(307, auth.headers);
+  // @ts-expect-error only a signed-in result has claims
+  auth.claims;
+});
+await impersonateUser({ url, email: "a@example.com", attributes: { region: "eu" } });
+// @ts-expect-error not a role
+await signIdentityToken({ copilotId: "e", user: { id: 1, role: "root" } });
+
+createElement(KeywheelProvider, { url }, createElement(Embed, { src: url, url, identityToken: "x" }));
+// @ts-expect-error not a status
+useAuth().status === "done";
