@@ -170,11 +170,10 @@ test("only the iframe, on its own origin, gets an answer", async (t) => {
   assert.equal(await calls(), 1);
 
   // Nor does a scheduled renewal reach the page that the iframe has moved to.
+  const resolved = page.waitForResponse("**/resolve");
   await clock.fastForward(3560_000);
-  await eventually(async () => {
-    await clock.fastForward(3560_000);
-    return (await calls()) > 2;
-  });
+  await (await resolved).finished();
+  await page.evaluate(() => fetch("/marker"));
   await page.evaluate(() => window.mounted.iframe.contentWindow.postMessage("mark", "*"));
   await eventually(() => frame.evaluate(() => window.received.length));
   assert.deepEqual(await frame.evaluate(() => window.received), ["mark"]);
