@@ -1,8 +1,8 @@
 // Throwaway PostgreSQL servers and PgBouncer on loopback, from Debian's packages or the PATH.
 
-import { execFile, execFileSync } from "node:child_process";
+import { execFile, execFileSync, spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { appendFileSync, chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
+import { appendFileSync, chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
 import { freePort } from "../../tests/support/http.js";
@@ -98,11 +98,10 @@ export async function startPostgres({ settings = {}, tls } = {}) {
   appendFileSync(join(place.path, "data/postgresql.conf"), lines.join(""));
   const rule = (database) => `${tls ? "hostssl" : "host"} ${database} all 127.0.0.1/32 scram-sha-256\n`;
   place.write("data/pg_hba.conf", rule("all") + rule("replication"));
-  return serveFrom(place, tls);
+  return serveFrom(place, tls, await freePort());
 }
 
-async function serveFrom(place, tls) {
-  const port = await freePort();
+async function serveFrom(place, tls, port) {
   const url = databaseUrl({ port, tls });
   let running;
   const server = {
@@ -119,7 +118,13 @@ async function serveFrom(place, tls) {
     },
     /** A fast shutdown: it ends every connection and writes a checkpoint. */
     stop: () => running.stop("SIGINT"),
-    kill: () => running.kill(),
+    /** A crash: SIGKILL for every process. */
+    async kill() {
+      // The seventh line names a System V segment, which only an orderly exit frees.
+      const segment = readFileSync(join(place.path, "data/postmaster.pid"), "utf8").split("\n")[6].match(/\d+/g)[1];
+      await running.kill();
+      spawnSync("ipcrm", ["-m", segment]);
+    },
     freeze: () => running.freeze(),
     thaw: () => running.thaw(),
 
@@ -128,12 +133,12 @@ async function serveFrom(place, tls) {
       await server.sql(`ALTER SYSTEM SET ${name} = '${value}'`, "SELECT pg_reload_conf()");
     },
 
-    /** Starts a standby, without which this server then acknowledges no commit. */
-    async startSynchronousStandby() {
+    /** Starts a standby, on the given port or a free one. This server then acknowledges no commit without it. */
+    async startSynchronousStandby(standbyPort) {
       const copy = workplace();
       const flags = ["--write-recovery-conf", "--checkpoint=fast", "--no-sync"];
       await copy.run("pg_basebackup", "-D", "data", "-d", url, ...flags);
-      const standby = await serveFrom(copy, tls);
+      const standby = await serveFrom(copy, tls, standbyPort ?? (await freePort()));
       await server.set("synchronous_standby_names", "*");
       await eventually(async () => (await server.sql("SELECT sync_state FROM pg_stat_replication")) === "sync");
       return standby;

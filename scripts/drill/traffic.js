@@ -1,0 +1,199 @@
+// What users and backends do during the cluster drill, and the counts of what went wrong for them.
+
+import { randomInt, randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { PASSWORD } from "../../tests/support/keywheel.js";
+import { PATIENCE_MS } from "../lib/keywheel.js";
+import { Count } from "../lib/report.js";
+import { cachingVerifier, refetchingVerifier } from "./verifiers.js";
+
+/** @typedef {import("../lib/keywheel.js").Node} Node */
+/** @typedef {{id: string, mint: string, credentials: {cookie?: string, bearer?: string}}} Session */
+
+const EMAIL = "drill@example.com";
+const LIVE_SESSIONS = 8;
+/** Tokens live 60 seconds. One this young outlasts any wait for a reply. */
+const YOUNG_MS = 55_000 - PATIENCE_MS;
+
+const anyOf = (items) => items[randomInt(items.length)];
+const decode = (jwt, part) => JSON.parse(Buffer.from(jwt.split(".")[part], "base64url"));
+
+export class Traffic {
+  counts = {
+    rejected: new Count("good tokens rejected", 1000),
+    revoked: new Count("mints that succeeded after a revocation", 200),
+    false401: new Count("false 401s", 1000),
+    lost: new Count("acknowledged writes lost", 200),
+    odd: new Count("other wrong replies, or none in time", 1000),
+  };
+  /** How many requests ended in each way. */
+  statuses = {};
+  /** The `kid` of every token minted. */
+  signers = new Set();
+  /** @type {{users: string[], revocations: Session[], rotations: string[]}} */
+  acknowledged = { users: [], revocations: [], rotations: [] };
+  /** @type {Session[]} Never revoked. */
+  live = [];
+
+  #tokens = [];
+  #loops = [];
+  #stopping = false;
+
+  /** @param {{nodes: Node[], issuer: string, secretKey: string}} cluster */
+  constructor({ nodes, issuer, secretKey }) {
+    this.nodes = nodes;
+    this.backend = { bearer: secretKey };
+    // A cache in front of each node, so that one stale node is enough to fail.
+    const caches = nodes.map((_, first) => cachingVerifier([...nodes.slice(first), ...nodes.slice(0, first)], issuer));
+    this.verifiers = [...caches, refetchingVerifier(nodes, issuer)];
+  }
+
+  async start() {
+    const body = { email_address: [EMAIL], password: PASSWORD };
+    this.userId = (await this.nodes[0].must("POST /api/v1/users", { ...this.backend, body })).id;
+    for (let n = 0; n < LIVE_SESSIONS; n++) this.live.push(await this.#browserSession());
+    if (this.live.includes(undefined)) throw new Error("Could not sign in before any fault.");
+
+    for (const node of this.nodes) {
+      this.#repeat(20, () => this.mint(node));
+      this.#repeat(50, () => this.write(node));
+    }
+    this.#repeat(50, () => this.#useEarlierToken());
+    this.#repeat(50, () => this.#refreshChain());
+    this.#repeat(500, () => this.#revoke(this.#browserSession()));
+    this.#repeat(100, () => this.#revoke(this.#tokenSession()));
+    this.#repeat(50, () => this.#mintRevoked(anyOf(this.nodes), this.acknowledged.revocations.at(-randomInt(1, 50))));
+    // Asks far more often than is allowed, so that each rotation comes at the first moment the server permits.
+    this.#repeat(100, () => this.rotate({ force: false }));
+  }
+
+  /** Stops, and then looks for everything that was acknowledged. */
+  async stopAndAudit() {
+    this.#stopping = true;
+    await Promise.all(this.#loops);
+    const { users, revocations, rotations } = this.acknowledged;
+    const expect = async (path, ids, test = () => true) => {
+      const found = new Set((await this.nodes[0].list(path, this.backend.bearer)).filter(test).map(({ id }) => id));
+      for (const id of ids) this.counts.lost.record(found.has(id), `${id} is not in ${path}`);
+    };
+    await expect("/api/v1/users", users);
+    await expect("/api/v1/signing-keys", rotations, ({ status }) => status !== "next");
+    const revokedIds = revocations.map(({ id }) => id);
+    await expect("/api/v1/sessions?status=revoked", revokedIds);
+    for (const session of revocations) await this.#mintRevoked(anyOf(this.nodes), session);
+  }
+
+  /** Mints for a live session, and shows the token to every verifier. */
+  async mint(node) {
+    const { mint, credentials } = anyOf(this.live);
+    const reply = await this.#entitled(node, mint, credentials);
+    if (reply.ok) {
+      this.#tokens.push({ jwt: reply.body.jwt, at: performance.now() - reply.ms });
+      await this.#verify(reply.body.jwt);
+    }
+    return reply;
+  }
+
+  async write(node) {
+    const body = { external_id: randomUUID() };
+    const reply = await this.#entitled(node, "POST /api/v1/users", { ...this.backend, body });
+    if (reply.ok) this.acknowledged.users.push(reply.body.id);
+    return reply;
+  }
+
+  async rotate(body) {
+    const reply = await this.#entitled(anyOf(this.nodes), "POST /api/v1/signing-keys/rotate", { ...this.backend, body }, 409);
+    if (reply.ok) this.acknowledged.rotations.push(reply.body.id);
+  }
+
+  #repeat(restMs, action) {
+    const loop = async () => {
+      while (!this.#stopping) await action().then(() => sleep(restMs));
+    };
+    this.#loops.push(loop());
+  }
+
+  /** During a fault a request may get a 503, or lose its node. `refusal` is the one other status that is allowed. */
+  async #call(node, route, options, refusal) {
+    const reply = await node.call(route, options);
+    const { status } = reply;
+    this.statuses[status] = (this.statuses[status] ?? 0) + 1;
+    const excused = status === "disconnected" || (status === 503 && reply.headers.has("retry-after"));
+    // Whether a 401 is right is for the caller to count.
+    this.counts.odd.record(reply.ok || excused || status === 401 || status === refusal, reply.summary);
+    return reply;
+  }
+
+  /** A request whose credentials are good. */
+  async #entitled(node, route, options, refusal) {
+    const reply = await this.#call(node, route, options, refusal);
+    if (typeof reply.status === "number") this.counts.false401.record(reply.status !== 401, reply.summary);
+    return reply;
+  }
+
+  async #verify(jwt) {
+    this.signers.add(decode(jwt, 0).kid);
+    const check = ({ name, verify }) =>
+      verify(jwt).then(
+        () => this.counts.rejected.record(true, name),
+        (error) => this.counts.rejected.record(false, `${name}: ${error.message}`),
+      );
+    await Promise.all(this.verifiers.map(check));
+  }
+
+  /** A token from several rotations ago is still good, to verifiers and to any node. */
+  async #useEarlierToken() {
+    this.#tokens = this.#tokens.filter(({ at }) => performance.now() - at < YOUNG_MS);
+    if (this.#tokens.length === 0) return;
+    const { jwt } = anyOf(this.#tokens);
+    await Promise.all([this.#verify(jwt), this.#entitled(anyOf(this.nodes), "GET /v1/me", { bearer: jwt })]);
+  }
+
+  /** @returns {Promise<Session | undefined>} */
+  async #browserSession() {
+    const body = { identifier: EMAIL, strategy: "password", password: PASSWORD };
+    const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/client/sign-ins", { body });
+    if (!reply.ok) return undefined;
+    const id = reply.body.response.created_session_id;
+    const cookie = reply.headers.getSetCookie().find((line) => line.startsWith("__client="));
+    return { id, mint: `POST /v1/client/sessions/${id}/tokens`, credentials: { cookie: cookie.split(";")[0] } };
+  }
+
+  /** @returns {Promise<(Session & {refreshToken: string}) | undefined>} */
+  async #tokenSession() {
+    const body = { user_id: this.userId };
+    const reply = await this.#entitled(anyOf(this.nodes), "POST /api/v1/sessions", { ...this.backend, body });
+    if (!reply.ok) return undefined;
+    const id = decode(reply.body.access_token, 1).sid;
+    const refreshToken = reply.body.refresh_token;
+    return { id, mint: `POST /api/v1/sessions/${id}/tokens`, credentials: this.backend, refreshToken };
+  }
+
+  /** Refreshes until one fails. That one may have spent the token, so a 401 after it would not be false. */
+  async #refreshChain() {
+    let token = (await this.#tokenSession())?.refreshToken;
+    while (token && !this.#stopping) {
+      const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/auth/refresh", { body: { refresh_token: token } });
+      token = reply.body?.refresh_token;
+      if (reply.ok) await this.#verify(reply.body.access_token);
+      await sleep(50);
+    }
+  }
+
+  /** Every node mints for the session, so that it would be in any cache; one revokes it; all are asked again at once. */
+  async #revoke(starting) {
+    const session = await starting;
+    if (!session) return;
+    await Promise.all(this.nodes.map((node) => this.#entitled(node, session.mint, session.credentials)));
+    const reply = await this.#entitled(anyOf(this.nodes), `POST /api/v1/sessions/${session.id}/revoke`, this.backend);
+    if (!reply.ok) return;
+    this.acknowledged.revocations.push(session);
+    await Promise.all(this.nodes.map((node) => this.#mintRevoked(node, session)));
+  }
+
+  async #mintRevoked(node, session) {
+    if (!session) return;
+    const reply = await this.#call(node, session.mint, session.credentials);
+    if (reply.ok || reply.status === 401) this.counts.revoked.record(!reply.ok, reply.summary);
+  }
+}
