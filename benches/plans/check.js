@@ -1,0 +1,114 @@
+// Checks that lists, searches, bulk revocations and jobs use indexes when every table is large.
+
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { CORES, hardware, progress } from "../lib/host.js";
+import { serve } from "../lib/keywheel.js";
+import { number, table } from "../lib/report.js";
+import { seed as seeded } from "../lib/seed.js";
+import { postgresAccess, sqlitePlanner, touchesLargeTable, watchPostgres } from "./explain.js";
+import { jobSteps, listSteps, revocationSteps } from "./steps.js";
+
+/** @typedef {import("./explain.js").Statement} Statement */
+/** @typedef {import("./explain.js").Access} Access */
+/** @typedef {{name: string, milliseconds: number, timedOut: boolean, from: number, to: number}} Outcome */
+
+/** An index that is walked from end to end is no better than a scan, and only shows in the time. */
+const SLOW_MILLISECONDS = 100;
+/** A job's or a command's time includes starting a process, and a job rests between batches. */
+const SLOW_COMMAND_MILLISECONDS = 1000;
+
+/** @param {import("./steps.js").Step} step @returns {Promise<Outcome>} */
+async function take({ name, prepare, act, confirm }) {
+  const prepared = await prepare?.();
+  // The log's times are in milliseconds, and must fall in one step only.
+  await sleep(3);
+  const [from, began] = [Date.now(), performance.now()];
+  let timedOut = false;
+  const result = await act(prepared).catch((error) => {
+    timedOut = error.message.includes("service_unavailable");
+    if (!timedOut) throw error;
+  });
+  const outcome = { name, milliseconds: performance.now() - began, timedOut, from, to: Date.now() };
+  await sleep(3);
+  if (!timedOut) await confirm?.(result, prepared);
+  return outcome;
+}
+
+/** @param {import("../lib/seed.js").Seed} seed */
+async function drive(seed) {
+  progress(`Driving ${seed.engine.name}`);
+  const outcomes = [];
+  for (const step of jobSteps(seed)) outcomes.push(await take(step));
+  const server = await serve(seed, { cores: CORES.both });
+  for (const step of [...revocationSteps(server, seed), ...listSteps(server, seed)]) outcomes.push(await take(step));
+  await server.stop();
+  return outcomes;
+}
+
+/** Gives each step the statements that ended during it. @param {Outcome[]} outcomes @param {Statement[]} logged */
+function withStatements(outcomes, logged) {
+  if (logged.length === 0) throw new Error("PostgreSQL logged no plan.");
+  const isJob = (/** @type {Outcome} */ { name }) => name.startsWith("job");
+  const during = (/** @type {Outcome} */ { from, to }) =>
+    logged.filter((statement) => statement.at >= from && statement.at <= to && touchesLargeTable(statement));
+  // A running server does the jobs' work too, at any moment.
+  const background = new Set(
+    outcomes
+      .filter(isJob)
+      .flatMap(during)
+      .map(({ sql }) => sql),
+  );
+  return outcomes.map((outcome) => ({
+    ...outcome,
+    statements: during(outcome).filter(({ sql }) => isJob(outcome) || !background.has(sql)),
+  }));
+}
+
+/** @param {Outcome} outcome @param {(Access | undefined)[]} accesses One for each statement. */
+function judge({ name, milliseconds, timedOut }, accesses) {
+  const all = (/** @type {string} */ field) => [...new Set(accesses.flatMap((access) => access?.[field] ?? []))].sort();
+  const slow =
+    timedOut || milliseconds > (/^job|access key/.test(name) ? SLOW_COMMAND_MILLISECONDS : SLOW_MILLISECONDS);
+  const time = timedOut ? "timed out" : number(milliseconds, milliseconds < 10 ? 1 : 0);
+  const plan = [...all("scans").map((scanned) => `**scans ${scanned}**`), ...all("indexes")];
+  if (accesses.includes(undefined)) plan.push("(search: timed only)");
+  return { time: slow ? `**${time}**` : time, plan: plan.join(", "), fails: slow || all("scans").length > 0 };
+}
+
+/** @param {import("../main.js").Options} options @param {import("../lib/databases.js").Engine[]} engines */
+export async function checkPlans(options, engines) {
+  if (engines.length < 2)
+    throw new Error("--plans needs both databases: SQLite is asked about PostgreSQL's statements.");
+  const [sqlite, postgres] = await Promise.all(
+    engines.map((engine) => seeded(options, engine, options.large, ["sessions", "history"])),
+  );
+  const readLog = await watchPostgres(postgres);
+  const onPostgres = withStatements(await drive(postgres), await readLog());
+  const onSqlite = await drive(sqlite);
+  const sqliteAccess = await sqlitePlanner(sqlite);
+
+  let failures = 0;
+  const rows = onPostgres.map((outcome, i) => {
+    const accesses = outcome.statements.map(postgresAccess);
+    const [left, right] = [judge(onSqlite[i], outcome.statements.map(sqliteAccess)), judge(outcome, accesses)];
+    const visited = accesses.reduce((sum, access) => sum + access.rows, 0);
+    failures += Number(left.fails || right.fails);
+    return [`\`${outcome.name}\``, left.time, right.time, number(visited), left.plan, right.plan];
+  });
+  const details = join(options.cache, "plans.json");
+  writeFileSync(details, JSON.stringify(onPostgres, null, 1));
+
+  console.log(
+    table(["", "SQLite ms", "PostgreSQL ms", "Rows PostgreSQL read", "SQLite's indexes", "PostgreSQL's indexes"], rows),
+  );
+  console.log(
+    `\n- ${number(options.large)} rows a table. {largest} has a tenth of the users and invitations; {small} has ten members.`,
+  );
+  console.log(`- Bold: a scan, or over ${SLOW_MILLISECONDS} ms (${SLOW_COMMAND_MILLISECONDS} ms for a command).`);
+  console.log(`- ${hardware()}. ${postgres.engine.description}.`);
+  console.log(`\n${rows.length - failures} passed, ${failures} failed`);
+  progress(`Statements and PostgreSQL's plans are in ${details}`);
+  if (failures > 0) process.exitCode = 1;
+}

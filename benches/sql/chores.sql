@@ -1,0 +1,29 @@
+-- Work for the jobs, added before each check of the plans: more than one batch for every rule. `{tag}` keeps ids new.
+
+CREATE TEMP TABLE few AS
+SELECT '{tag}' || substr(id, 6) AS ulid, id AS user_id FROM users ORDER BY id LIMIT 600;
+
+INSERT INTO sessions (id, environment_id, user_id, kind, status, listed, refresh_generation, refreshed_at, last_active_at,
+    expire_at, abandon_at, sweep_at, created_at, updated_at)
+SELECT 'sess_' || ulid, '{environment}', user_id, 'token', 'active', true, 0, 1, 1, 1, 1, 1, 1, 1 FROM few;
+
+INSERT INTO clients (id, environment_id, token_hash, expire_at, created_at, updated_at)
+SELECT 'client_' || ulid, '{environment}', ulid, 1, 1, 1 FROM few;
+
+INSERT INTO attempts (id, environment_id, kind, status, resets_password, factors, draft, abandon_at)
+SELECT 'att_' || ulid, '{environment}', 'sign_in', 'abandoned', false, 0, '{}', 1 FROM few;
+
+INSERT INTO challenges (id, environment_id, subject_id, step, strategy, status, attempts, expire_at, created_at, updated_at)
+SELECT 'chal_' || ulid, '{environment}', 'att_' || ulid, 'first', 'password', 'expired', 0, 1, 1, 1 FROM few;
+
+INSERT INTO counters (id, environment_id, hits, expire_at)
+SELECT 'count_' || ulid, '{environment}', 1, 1 FROM few;
+
+INSERT INTO audit_events (id, environment_id, action, actor_kind, target_id, data, created_at)
+SELECT 'audit_' || ulid, '{environment}', 'user.created', 'system', user_id, '{}', 1 FROM few;
+
+-- The queued ones have no content and are too old for another try, so the job takes each once and gives it up.
+INSERT INTO messages (id, environment_id, channel, recipient, status, attempts, next_attempt_at, created_at)
+SELECT 'msg_' || ulid, '{environment}', 'email', 'old@example.com',
+    CASE WHEN row_number() OVER () <= 3 THEN 'queued' ELSE 'sent' END, 0, 1, 1
+FROM few;
