@@ -49,7 +49,7 @@ await primary.sql("UPDATE environments SET jwks_cached_until = 0, revision = rev
 await primary.sql("UPDATE deployment SET revision = revision + 1");
 
 const traffic = new Traffic({ nodes, issuer: ISSUER, secretKey });
-const cluster = { nodes, traffic, primary, standby, pooler, sabotage: options.sabotage };
+const cluster = { nodes, traffic, settings, primary, standby, pooler, sabotage: options.sabotage };
 const { rotations, revocations, users } = traffic.acknowledged;
 const recoveries = new Count("nodes that did not recover by themselves", NODES * Object.keys(FAULTS).length);
 const rotated = new Count("rotations to a key that had signed before", ROTATIONS);

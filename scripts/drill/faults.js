@@ -1,12 +1,15 @@
 // The faults of the cluster drill, in order. Each returns once the fault is over.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { eventually } from "../../tests/support/wait.js";
+import { startNode } from "../lib/keywheel.js";
 import { Count, say } from "../lib/report.js";
 
 /**
  * @typedef {object} Cluster
  * @property {import("../lib/keywheel.js").Node[]} nodes
  * @property {import("./traffic.js").Traffic} traffic
+ * @property {Record<string, string>} settings Those of each node.
  * @property {any} primary
  * @property {any} standby
  * @property {any} [pooler]
@@ -96,10 +99,17 @@ export const FAULTS = {
   async "primary turns read-only, new standby promoted"(cluster) {
     await cluster.standby.remove();
     cluster.standby = await cluster.primary.startSynchronousStandby(cluster.standby.port);
-    await sleep(2000);
+    // No write of its own will tell this extra node that its database is no longer the primary.
+    const quiet = await startNode(cluster.settings);
+    const session = await eventually(() => cluster.traffic.browserSession());
+    await quiet.must(session.mint, session.credentials);
+    await sleep(3000);
+
     await cluster.primary.set("default_transaction_read_only", "on");
     await sleep(1000);
     await expectOutage(cluster, writes(cluster));
     await promoteStandby(cluster);
+    await eventually(() => cluster.traffic.revoke(session, [quiet]), 60_000);
+    await quiet.kill();
   },
 };

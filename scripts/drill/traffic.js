@@ -12,6 +12,7 @@ import { cachingVerifier, refetchingVerifier } from "./verifiers.js";
 
 const EMAIL = "drill@example.com";
 const LIVE_SESSIONS = 8;
+const CONDEMNED_SESSIONS = 20;
 /** Tokens live 60 seconds. One this young outlasts any wait for a reply. */
 const YOUNG_MS = 55_000 - PATIENCE_MS;
 
@@ -36,6 +37,7 @@ export class Traffic {
   live = [];
 
   #tokens = [];
+  #condemned = [];
   #loops = [];
   #stopping = false;
 
@@ -51,7 +53,7 @@ export class Traffic {
   async start() {
     const body = { email_address: [EMAIL], password: PASSWORD };
     this.userId = (await this.nodes[0].must("POST /api/v1/users", { ...this.backend, body })).id;
-    for (let n = 0; n < LIVE_SESSIONS; n++) this.live.push(await this.#browserSession());
+    for (let n = 0; n < LIVE_SESSIONS; n++) this.live.push(await this.browserSession());
     if (this.live.includes(undefined)) throw new Error("Could not sign in before any fault.");
 
     for (const node of this.nodes) {
@@ -60,8 +62,8 @@ export class Traffic {
     }
     this.#repeat(50, () => this.#useEarlierToken());
     this.#repeat(50, () => this.#refreshChain());
-    this.#repeat(500, () => this.#revoke(this.#browserSession()));
-    this.#repeat(100, () => this.#revoke(this.#tokenSession()));
+    this.#repeat(500, async () => this.#condemn(await this.browserSession()));
+    this.#repeat(100, async () => this.#condemn(await this.#tokenSession()));
     this.#repeat(50, () => this.#mintRevoked(anyOf(this.nodes), this.acknowledged.revocations.at(-randomInt(1, 50))));
     // Asks far more often than is allowed, so that each rotation comes at the first moment the server permits.
     this.#repeat(100, () => this.rotate({ force: false }));
@@ -150,7 +152,7 @@ export class Traffic {
   }
 
   /** @returns {Promise<Session | undefined>} */
-  async #browserSession() {
+  async browserSession() {
     const body = { identifier: EMAIL, strategy: "password", password: PASSWORD };
     const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/client/sign-ins", { body });
     if (!reply.ok) return undefined;
@@ -180,15 +182,23 @@ export class Traffic {
     }
   }
 
-  /** Every node mints for the session, so that it would be in any cache; one revokes it; all are asked again at once. */
-  async #revoke(starting) {
-    const session = await starting;
-    if (!session) return;
-    await Promise.all(this.nodes.map((node) => this.#entitled(node, session.mint, session.credentials)));
+  /** Revokes a session some seconds after its start, so that a fault can fall between the two. */
+  async #condemn(session) {
+    if (session) this.#condemned.push(session);
+    if (this.#condemned.length <= CONDEMNED_SESSIONS) return;
+    const oldest = this.#condemned.shift();
+    // Every node mints for it first, so that it would be in any cache.
+    await Promise.all(this.nodes.map((node) => this.#entitled(node, oldest.mint, oldest.credentials)));
+    await this.revoke(oldest, this.nodes);
+  }
+
+  /** Revokes through any node and, if that is acknowledged, at once asks each of `minters` for a token. */
+  async revoke(session, minters) {
     const reply = await this.#entitled(anyOf(this.nodes), `POST /api/v1/sessions/${session.id}/revoke`, this.backend);
-    if (!reply.ok) return;
+    if (!reply.ok) return false;
     this.acknowledged.revocations.push(session);
-    await Promise.all(this.nodes.map((node) => this.#mintRevoked(node, session)));
+    await Promise.all(minters.map((node) => this.#mintRevoked(node, session)));
+    return true;
   }
 
   async #mintRevoked(node, session) {
