@@ -1,0 +1,61 @@
+use super::{Account, addresses};
+use crate::domain::Result;
+use crate::domain::address::Channel;
+use crate::domain::listing::Page;
+use crate::http::cookies;
+use crate::http::pages::guard;
+use crate::http::pages::ui::*;
+use crate::http::reply::Reply;
+use crate::services::account::{self, AccountChanges};
+use crate::services::invitations;
+
+pub fn show(account: &Account) -> Result<Reply> {
+    let user = &account.profile.user;
+    // Invitation mail leads to this page.
+    let invited = invitations::of_user(&account.me, Page::default())?.total;
+    let invited = (invited > 0).then(|| {
+        let text = format!("You have {} to join an organization. ", counted(invited, "invitation"));
+        note(Tone::Info, html![text, link(&account.link("/account/organizations"), "Review")])
+    });
+    let details = facts([
+        ("Name", user.full_name().into()),
+        ("Username", user.username.as_deref().into()),
+        ("Joined", when(user.created_at, account.ctx.now())),
+    ]);
+    let delete = risky_action(&account.link("/account/delete"), "Delete account");
+    let body = html![
+        invited,
+        card("Personal details", "", action(&account.link("/account/edit"), "Edit"), details),
+        addresses::list(account, Channel::Email),
+        addresses::list(account, Channel::Sms),
+        offer("Delete your account", "Removes your account and signs you out everywhere.", delete),
+    ];
+    account.show(Screen::new("Profile", "Who you are, and how we reach you.", body))
+}
+
+pub fn edit(account: &Account) -> Result<Reply> {
+    Form::new("Edit your details", "", "Save").fields(name_fields(&account.profile.user)).apply(
+        account,
+        &account.link("/account"),
+        "Your details are saved.",
+        |posted| {
+            let [first_name, last_name, username] =
+                ["first_name", "last_name", "username"].map(|name| Some(posted.optional(name)));
+            account::update(&account.me, AccountChanges { first_name, last_name, username, unsafe_metadata: None })
+        },
+    )
+}
+
+pub fn delete(account: &Account) -> Result<Reply> {
+    guard::check_fresh(&account.me)?;
+    let consequence =
+        "Your addresses, factors and memberships are erased, and every session ends. This cannot be undone.";
+    Form::confirm("Delete your account?", consequence, "Delete account").cancel(&account.link("/account")).run(
+        account,
+        |_| {
+            account::delete(&account.me)?;
+            let reply = account.done(&account.link("/sign-in"), "Your account is deleted.")?;
+            Ok(reply.with_cookies([cookies::session(&account.ctx.env, None)]))
+        },
+    )
+}

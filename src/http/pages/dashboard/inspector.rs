@@ -1,0 +1,43 @@
+//! Says why a pasted token is or isn't good.
+
+use super::Desk;
+use crate::domain::time::SECOND;
+use crate::domain::{Result, input};
+use crate::http::pages::ui::*;
+use crate::http::reply::Reply;
+use crate::services::verify::{self, Inspection};
+
+pub fn show(desk: &Desk) -> Result<Reply> {
+    let pasted = desk.posted.as_ref().map(|posted| input::trimmed(posted.get("token")));
+    let token =
+        pasted.map(|text| text.trim_start_matches("Bearer ").trim_matches('"').split_whitespace().collect::<String>());
+    let findings =
+        token.map(|token| verify::inspect(&desk.acting, &token)).transpose()?.map(|found| report(desk, found));
+    // A live token is a credential, so it is not put back into the page.
+    let field =
+        Field::new("textarea", "token", "Token").secret().hint("A session, access, impersonation or embed token.");
+    let form = Form::new("", "", "Inspect").field(field).markup(desk);
+    let about = "Checks a token as the server would: its key, its times and its session.";
+    desk.show(Screen::new("Token inspector", about, html![findings, panel(form)]))
+}
+
+fn report(desk: &Desk, Inspection { header, claims, refusal }: Inspection) -> Html {
+    let verdict = match refusal {
+        None => {
+            note(Tone::Good, "This token is good: a published key signed it, it is in date, and its session is active.")
+        }
+        Some(why) => note(Tone::Bad, html!["This token is not good. ", why.message, " ", why.reason.map(code)]),
+    };
+    let Some((header, claims)) = header.zip(claims) else { return verdict };
+    let time = |name| {
+        let seconds = claims.get(name)?.as_i64().filter(|seconds| (1..i64::from(u32::MAX)).contains(seconds))?;
+        Some(desk.when(seconds * SECOND))
+    };
+    let contents = facts([
+        ("Issued", time("iat").into()),
+        ("Expiry", time("exp").into()),
+        ("Header", json(&header)),
+        ("Claims", json(&claims)),
+    ]);
+    html![verdict, card("Contents", "As the token has them, whether or not it is good.", "", contents)]
+}

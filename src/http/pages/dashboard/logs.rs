@@ -1,0 +1,88 @@
+//! The audit log, and the messages that development would have sent.
+
+use super::{Desk, operators};
+use crate::domain::audit::{ActorKind, AuditEvent};
+use crate::domain::listing::Listing;
+use crate::domain::message::{Content, Message};
+use crate::domain::{Code, Result, input};
+use crate::http::pages::ui::*;
+use crate::http::reply::Reply;
+use crate::services::audit::{self, AuditFilter};
+use crate::services::{messages, profiles};
+
+/// An action has a dot and an id has none. An id is looked for as the target, or with `by:` as the actor.
+fn filter(search: Option<String>) -> AuditFilter {
+    let Some(text) = search.as_deref().map(input::trimmed) else { return AuditFilter::default() };
+    let none = AuditFilter::default();
+    match text.strip_prefix("by:") {
+        Some(actor) => AuditFilter { actor_id: Some(actor.trim().to_owned()), ..none },
+        None if text.contains('.') => AuditFilter { action: Some(text.to_owned()), ..none },
+        None => AuditFilter { target_id: Some(text.to_owned()), ..none },
+    }
+}
+
+/// The name of the user or operator who acted, unless they have since been deleted.
+fn actor_name(desk: &Desk, event: &AuditEvent) -> Result<Option<String>> {
+    let (ctx, id) = match (event.actor_kind, &event.actor_id) {
+        (ActorKind::Operator, Some(id)) => (&desk.ctx, id),
+        (ActorKind::User, Some(id)) => (&desk.acting, id),
+        _ => return Ok(None),
+    };
+    match profiles::get(ctx, &id.as_str().into()) {
+        Err(error) if error.code == Code::NotFound => Ok(None),
+        found => Ok(Some(found?.identifier().to_owned())),
+    }
+}
+
+pub fn audit(desk: &Desk) -> Result<Reply> {
+    let events: Listing<_> = audit::list(&desk.acting, &filter(desk.search()), desk.page())?
+        .try_map(|event| Ok((actor_name(desk, &event)?, event)))?;
+    let narrowed = |search: &str, label: Html| link(&desk.here_with(&[("q", search), ("page", "")]), label);
+    let row = |(name, event): &(Option<String>, AuditEvent)| {
+        let kind = match event.actor_kind {
+            ActorKind::ApiKey => "API key".to_owned(),
+            ActorKind::Cli => "Command line".to_owned(),
+            kind => capitalized(kind.as_str()),
+        };
+        let who = event
+            .actor_id
+            .as_ref()
+            .map(|id| narrowed(&format!("by:{id}"), name.as_ref().unwrap_or(id).as_str().into()));
+        let origin = event.ip_address.as_ref().map(|ip| format!(" · {ip}"));
+        let has_data = event.data.as_object().is_none_or(|data| !data.is_empty());
+        [
+            narrowed(&event.action, event.action.as_str().into()),
+            lines(who, html![kind, origin]),
+            lines(
+                narrowed(&event.target_id, code(&event.target_id)),
+                has_data.then(|| disclosure("Details", json(&event.data.0))),
+            ),
+            desk.when(event.created_at),
+        ]
+    };
+    let none = empty("Nothing has happened yet", "Sign-ins, revocations and changes to keys and settings appear here.");
+    let table = desk.paged(&events, ["Action", "Actor", "Target", "Time"], row, none);
+    let body = html![desk.search_box("An action, a target's id, or by:<id>"), panel(table)];
+    desk.show(match desk.acting.env.is_operators() {
+        true => operators::screen(desk, body),
+        false => {
+            Screen::new("Audit log", "Who changed what, and from where. Select a value to see only its events.", body)
+        }
+    })
+}
+
+pub fn messages(desk: &Desk) -> Result<Reply> {
+    let messages = messages::list(&desk.acting, desk.search().as_deref(), desk.page())?;
+    let row = |(message, content): &(Message, Content)| {
+        [
+            message.recipient.as_str().into(),
+            lines(content.subject.as_str(), content.text()),
+            content.code.as_deref().map(copyable).into(),
+            desk.when(message.created_at),
+        ]
+    };
+    let none = empty("No messages yet", "Ask for a code on the sign-in page, and it appears here.");
+    let table = desk.paged(&messages, ["To", "Message", "Code", "Time"], row, none);
+    let about = "In development, mail and SMS that have no transport end up here.";
+    desk.show(Screen::new("Messages", about, html![desk.search_box("A whole address or number"), panel(table)]))
+}

@@ -1,0 +1,61 @@
+//! The dashboard's sidebar.
+
+use askama::Template;
+
+use super::base;
+use crate::domain::Result;
+use crate::http::pages::ui::{Html, Link, Nav};
+use crate::http::pages::visit::Visit;
+use crate::services::auth::Me;
+use crate::services::{Catalog, Env, profiles};
+
+#[derive(Template)]
+#[template(path = "switcher.html")]
+struct Switcher<'a> {
+    current: &'a Env,
+    choices: Vec<Link>,
+}
+
+pub fn of(visit: &Visit, me: &Me, catalog: &Catalog, env: &Env) -> Result<Nav> {
+    let link = |route: &str, label, icon| Link {
+        icon,
+        ..Link::new(label, visit.link(route), visit.route().starts_with(route))
+    };
+    let home = base(env);
+    let section = |rest, label, icon| link(&format!("{home}{rest}"), label, icon);
+    let overview = Link { is_current: visit.route() == home, ..section("", "Overview", "home") };
+    let people = vec![
+        section("/users", "Users", "user"),
+        section("/sessions", "Sessions", "screen"),
+        section("/organizations", "Organizations", "building"),
+        section("/roles", "Roles", "tag"),
+    ];
+    let configure = vec![
+        section("/keys", "Signing keys", "wheel"),
+        section("/api-keys", "API keys", "key"),
+        section("/embeds", "Embeds", "code"),
+        section("/settings", "Settings", "sliders"),
+    ];
+    let mut observe = vec![section("/inspector", "Token inspector", "search"), section("/audit", "Audit log", "list")];
+    observe.extend(env.is_development().then(|| section("/messages", "Messages", "mail")));
+    let server = vec![
+        section("/jobs", "Jobs", "clock"),
+        Link { href: visit.link("/operators/users"), ..link("/operators", "Operators", "shield") },
+        link("/docs", "API reference", "book"),
+    ];
+    let choice = |each: &Env| Link::new(&each.settings.name, visit.link(&base(each)), each.id == env.id);
+    let all = Link::new("All environments…", visit.link("/environments"), false);
+    let choices = catalog.tenants().map(|each| choice(each)).chain([all]).collect();
+    let account = Link::new(profiles::get(&me.ctx, me.user_id())?.identifier(), visit.link("/account"), false);
+    Ok(Nav {
+        top: Html::of(&Switcher { current: env, choices }),
+        groups: vec![
+            ("", vec![overview]),
+            ("People", people),
+            ("Configure", configure),
+            ("Observe", observe),
+            ("Server", server),
+        ],
+        user: Some((account, visit.link("/sign-out"))),
+    })
+}

@@ -1,0 +1,109 @@
+//! An environment at a glance, and the steps from nothing to a verified token.
+
+use super::Desk;
+use crate::delivery::Transports;
+use crate::domain::Result;
+use crate::domain::address::Channel;
+use crate::domain::api_key::ApiKeyKind;
+use crate::domain::listing::Page;
+use crate::domain::user::User;
+use crate::http::pages::ui::*;
+use crate::http::reply::Reply;
+use crate::services::sessions::{self, SessionFilter};
+use crate::services::{api_keys, organizations, user_search};
+
+pub fn show(desk: &Desk) -> Result<Reply> {
+    let (ctx, env, one) = (&desk.acting, &desk.acting.env, Page { limit: 1, offset: 0 });
+    let users = user_search::list(ctx, &Default::default(), one)?;
+    let active = SessionFilter { status: Some("active".to_owned()), ..SessionFilter::default() };
+    let figure = |rest, label, value: Html| link(&desk.url(rest), html![muted(label), group("figure-value", value)]);
+    let figures = html![
+        figure("/users", "Users", users.total.to_string().into()),
+        figure("/sessions", "Active sessions", sessions::list(ctx, &active, one, false)?.total.to_string().into()),
+        figure(
+            "/organizations",
+            "Organizations",
+            organizations::list(ctx, &Default::default(), one)?.total.to_string().into()
+        ),
+        figure("/keys", "Next key rotation", desk.when(env.ring.rotates_at(env))),
+    ];
+    let url = &env.location.url;
+    let hosted = ["sign-in", "sign-up", "account"].map(|page| link(&format!("{url}/{page}"), format!("/{page}")));
+    let addresses = facts([
+        ("URL and issuer", copyable(url)),
+        ("JWKS", copyable(&format!("{url}/.well-known/jwks.json"))),
+        ("Backend API", copyable(&format!("{}/api/v1", ctx.app.public.url))),
+        ("Hosted pages", group("spaced", Html::from_iter(hosted))),
+    ]);
+    let lacks_mail = !env.is_development() && !ctx.app.transports.has(Channel::Email);
+    let steps = first_steps(desk, users.items.first().map(|profile| &profile.user))?;
+    let body = html![
+        lacks_mail.then(|| note(Tone::Warn, Transports::how_to_add(Channel::Email))),
+        group("figures", figures),
+        card("Addresses", "", "", addresses),
+        card("First steps", "From here to a token that your backend has verified.", "", steps),
+    ];
+    desk.show(Screen::new("Overview", &format!("{}, a {} environment.", env.settings.name, env.kind), body))
+}
+
+fn first_steps(desk: &Desk, newest: Option<&User>) -> Result<Html> {
+    let (ctx, env) = (&desk.acting, &desk.acting.env);
+    let has_key = api_keys::list(ctx)?.iter().any(|key| key.kind == ApiKeyKind::Secret && key.revoked_at.is_none());
+    let curl = |path: &str, body: &str| {
+        let api = &ctx.app.public.url;
+        snippet(&format!(
+            "curl {api}/api/v1/{path} \\\n  -H \"Authorization: Bearer $KEYWHEEL_SECRET_KEY\" \\\n  -d '{body}'"
+        ))
+    };
+    let step = |is_done, title: &str, text: Html, code: Html| {
+        group(if is_done { "step done" } else { "step" }, html![lines(title, text), code])
+    };
+    let user_id = newest.map_or("user_…", |user| user.id.as_str());
+    let verify = format!(
+        "import {{ verifyToken }} from \"keywheel/server\";\n\n\
+         const claims = await verifyToken(token, {{ url: \"{}\", audience: {} }});",
+        env.location.url,
+        serde_json::Value::from(env.audience()),
+    );
+    let sign_up = link(&format!("{}/sign-up", env.location.url), "the hosted sign-up page");
+    let steps = html![
+        step(
+            has_key,
+            "Get a secret key",
+            html![
+                link(&desk.url("/api-keys/new"), "Create one"),
+                ", or use one that you have, and put it in your shell."
+            ],
+            snippet("export KEYWHEEL_SECRET_KEY=sk_…"),
+        ),
+        step(
+            newest.is_some(),
+            "Add a user",
+            html!["Use ", sign_up, ", or the Backend API."],
+            curl("users", r#"{"email_address": "you@example.com"}"#),
+        ),
+        step(
+            false,
+            "Get a token",
+            html!["The answer's ", code("access_token"), " is a signed view of a new session."],
+            curl("sessions", &format!(r#"{{"user_id": "{user_id}"}}"#)),
+        ),
+        step(
+            false,
+            "Verify it",
+            html![
+                "Paste it into the ",
+                link(&desk.url("/inspector"), "token inspector"),
+                ", or check it in your backend."
+            ],
+            snippet(&verify),
+        ),
+        step(
+            !env.ring.retiring.is_empty(),
+            "Rotate the key",
+            html![link(&desk.url("/keys"), "Rotate now"), " and verify the same token again: it is still good."],
+            Html::default(),
+        ),
+    ];
+    Ok(group("steps", steps))
+}

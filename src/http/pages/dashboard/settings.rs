@@ -1,0 +1,162 @@
+//! An environment's settings. One table describes them, for showing the form and for reading it.
+
+use serde_json::{Map, Value};
+
+use super::{Desk, operators};
+use crate::domain::time::SECOND;
+use crate::domain::{Error, Result};
+use crate::http::pages::fields::Fields;
+use crate::http::pages::ui::*;
+use crate::http::pages::visit::with_param;
+use crate::http::place::nothing_here;
+use crate::http::reply::Reply;
+use crate::services::environments;
+use Kind::*;
+
+enum Kind {
+    Text,
+    /// Blank is `null`.
+    OptionalText,
+    Lines,
+    Number,
+    Seconds,
+    Switch,
+    Choice(&'static [(&'static str, &'static str)]),
+}
+
+/// Its path in the settings, its kind, its label and a hint.
+struct Setting(&'static str, Kind, &'static str, &'static str);
+
+const REQUIRE_MFA: Setting = Setting(
+    "multi_factor.required",
+    Switch,
+    "Require a second factor",
+    "Whoever has none must set one up at their next sign-in.",
+);
+const MAX_ATTEMPTS: Setting = Setting("lockout.max_attempts", Number, "Failed attempts before a lockout", "");
+const LOCKOUT: Setting = Setting("lockout.duration_seconds", Seconds, "Lockout duration", "");
+const INACTIVITY: Setting = Setting(
+    "sessions.inactivity_timeout_seconds",
+    Seconds,
+    "Inactivity timeout",
+    "A session that goes unused this long expires.",
+);
+const LIFETIME: Setting = Setting("sessions.lifetime_seconds", Seconds, "Session lifetime", "However much it is used.");
+
+const FOR_OPERATORS: &[Setting] = &[REQUIRE_MFA, INACTIVITY, LIFETIME, MAX_ATTEMPTS, LOCKOUT];
+
+#[rustfmt::skip]
+const SECTIONS: [(&str, &str, &[Setting]); 5] = [
+    ("", "General", &[
+        Setting("name", Text, "Name", "Shown on the hosted pages and in mail."),
+        Setting("allowed_origins", Lines, "Allowed origins",
+            "One per line, such as https://app.example.com. They may call the Frontend API and be a redirect_url."),
+        Setting("cookie_domain", OptionalText, "Cookie domain",
+            "Shares the __session cookie with subdomains. It must cover this environment's host."),
+    ]),
+    ("sign-in", "Sign-up and sign-in", &[
+        Setting("sign_up.mode", Choice(&[("public", "Anyone"), ("restricted", "Only invited addresses")]),
+            "Who can sign up", ""),
+        Setting("sign_up.verify_email", Switch, "Verify e-mail addresses at sign-up", ""),
+        REQUIRE_MFA, MAX_ATTEMPTS, LOCKOUT,
+    ]),
+    ("sessions", "Sessions", &[
+        INACTIVITY, LIFETIME,
+        Setting("sessions.token_lifetime_seconds", Seconds, "Session token lifetime",
+            "A revoked session's last token verifies for this long."),
+        Setting("sessions.multi_session", Switch, "Allow several accounts in one browser", ""),
+    ]),
+    ("tokens", "Token sessions", &[
+        Setting("refresh_tokens.access_lifetime_seconds", Seconds, "Access token lifetime", ""),
+        Setting("refresh_tokens.lifetime_seconds", Seconds, "Refresh token lifetime", ""),
+        Setting("refresh_tokens.reuse_grace_seconds", Seconds, "Reuse grace",
+            "For this long a spent refresh token gets the same successor again, which rescues a lost response."),
+        Setting("refresh_tokens.audience", OptionalText, "Audience", "If blank, the host of the environment's URL."),
+    ]),
+    ("keys", "Signing keys", &[
+        Setting("signing_keys.algorithm", Choice(&[("RS256", "RS256"), ("ES256", "ES256"), ("EdDSA", "EdDSA")]),
+            "Algorithm", "Changing it replaces the next key, and takes effect at the next rotation."),
+        Setting("signing_keys.rsa_bits", Number, "RSA key size", "2048, 3072 or 4096 bits."),
+        Setting("signing_keys.rotation_cadence_days", Number, "Days between rotations", ""),
+        Setting("signing_keys.retire_window_seconds", Seconds, "Retirement window",
+            "How long an old key stays published; never less than its tokens live."),
+        Setting("signing_keys.jwks_max_age_seconds", Seconds, "JWKS cache lifetime", ""),
+    ]),
+];
+
+impl Setting {
+    fn field(&self, settings: &Value) -> Field {
+        let &Self(path, ref kind, label, hint) = self;
+        let value = path.split('.').fold(settings, |group, name| &group[name]);
+        let texts = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        let texts = texts.iter().filter_map(Value::as_str).map(str::to_owned);
+        let field = match kind {
+            Text => Field::text(path, label).values(texts),
+            OptionalText => Field::text(path, label).values(texts).optional(),
+            Lines => Field::new("textarea", path, label).values(texts).optional(),
+            Choice(options) => Field::new("select", path, label).options(options.iter().copied()).values(texts),
+            Switch => Field::checkbox(path, label, value == true),
+            Number => Field::new("number", path, label).value(value),
+            Seconds => {
+                let length = value.as_i64().filter(|seconds| *seconds >= 60).map(|seconds| span(seconds * SECOND));
+                let now = length.map(|length| format!("Now about {length}. ")).unwrap_or_default();
+                let field = Field::new("number", path, &format!("{label}, in seconds"));
+                return field.value(value).hint(&format!("{now}{hint}"));
+            }
+        };
+        field.hint(hint)
+    }
+
+    fn read(&self, posted: &Fields) -> Result<Value> {
+        let &Self(path, ref kind, ..) = self;
+        Ok(match kind {
+            Text | Choice(_) => posted.get(path).into(),
+            OptionalText => posted.optional(path).into(),
+            Lines => posted.list(path).into(),
+            Switch => posted.has(path).into(),
+            Number | Seconds => {
+                let number: Result<i64, _> = posted.get(path).trim().parse();
+                number.map_err(|_| Error::invalid(path, "Enter a whole number."))?.into()
+            }
+        })
+    }
+}
+
+fn patch(settings: &[Setting], posted: &Fields) -> Result<Map<String, Value>> {
+    let mut patch = Map::new();
+    for setting in settings {
+        let value = setting.read(posted)?;
+        match setting.0.split_once('.') {
+            Some((group, name)) => patch.entry(group).or_insert(Value::Null)[name] = value,
+            None => _ = patch.insert(setting.0.to_owned(), value),
+        }
+    }
+    Ok(patch)
+}
+
+impl Desk<'_> {
+    pub(super) fn settings_url(&self, section: &str) -> String {
+        with_param(&self.url("/settings"), "section", section)
+    }
+}
+
+pub fn edit(desk: &Desk) -> Result<Reply> {
+    desk.guard_operators()?;
+    let (env, wanted) = (&desk.acting.env, desk.query.get("section"));
+    let (.., section) = SECTIONS.into_iter().find(|(name, ..)| *name == wanted).ok_or_else(nothing_here)?;
+    let settings = if env.is_operators() { FOR_OPERATORS } else { section };
+    let current = serde_json::to_value(&env.settings.0).map_err(Error::fault)?;
+    let frame = |title: &str, about: &str, form| match env.is_operators() {
+        true => operators::screen(desk, panel(form)),
+        false => {
+            let links = SECTIONS.map(|(name, label, _)| Link::new(label, desk.settings_url(name), name == wanted));
+            Screen::new(title, about, html![tabs(links), panel(form)])
+        }
+    };
+    Form::new("Settings", "Changes reach every node at once.", "Save changes")
+        .fields(settings.iter().map(|setting| setting.field(&current)))
+        .run_in(desk, frame, |posted| {
+            environments::update_settings(&desk.acting, &patch(settings, posted)?)?;
+            desk.done(&desk.here(), "The settings are saved.")
+        })
+}

@@ -1,0 +1,74 @@
+//! One user's page, or one operator's.
+
+use super::{Desk, sessions, users};
+use crate::domain::Result;
+use crate::domain::listing::Page;
+use crate::http::pages::ui::*;
+use crate::http::pages::visit::with_param;
+use crate::http::reply::Reply;
+use crate::services::memberships;
+use crate::services::profiles::{self, Profile};
+use crate::services::sessions::SessionFilter;
+
+pub fn show(desk: &Desk) -> Result<Reply> {
+    let profile = profiles::get(&desk.acting, &desk.id())?;
+    let (user, is_tenant) = (&profile.user, !desk.acting.env.is_operators());
+    let to = |verb| desk.url(&format!("/users/{}/{verb}", user.id));
+    let addresses =
+        profile.addresses.iter().map(|address| [address.value.as_str().into(), address_badges(&profile, address)]);
+    let no_address = empty("No address", "This user is known by a username or an external id.");
+    let filter = SessionFilter { user_id: Some(user.id.clone()), ..SessionFilter::default() };
+    let ban = if user.banned { action(&to("unban"), "Lift ban") } else { risky_action(&to("ban"), "Ban") };
+    let access = html![
+        profile.locked_until.map(|_| main_action(&to("unlock"), "Unlock")),
+        action(&to("password"), "Set password"),
+        user.factors.any().then(|| risky_action(&to("remove-factors"), "Remove second factors")),
+        is_tenant.then_some(ban),
+        risky_action(&to("delete"), "Delete"),
+    ];
+    let body = html![
+        card("Details", "", is_tenant.then(|| action(&to("edit"), "Edit")), details(desk, &profile)),
+        card("Addresses", "", "", table(["Address", "Status"], addresses, no_address)),
+        is_tenant.then(|| organizations(desk, &profile)).transpose()?,
+        card("Sessions", "", "", sessions::table(desk, &filter)?),
+        offer("Access", "Each of these asks before it acts.", access),
+    ];
+    let history = button(&with_param(&desk.url("/audit"), "q", user.id.as_str()), "Audit log");
+    let screen = Screen::new(&display_name(&profile), "", body).with_actions(history);
+    desk.show(screen.under(if is_tenant { "Users" } else { "Operators" }, desk.url("/users")))
+}
+
+fn details(desk: &Desk, profile: &Profile) -> Html {
+    let user = &profile.user;
+    let metadata = [
+        ("Public metadata", &user.public_metadata),
+        ("Private metadata", &user.private_metadata),
+        ("Unsafe metadata", &user.unsafe_metadata),
+    ];
+    let metadata = metadata.map(|(name, value)| (name, (!value.0.0.is_empty()).then(|| json(&value.0)).into()));
+    let fixed = [
+        ("Id", copyable(user.id.as_str())),
+        ("Status", users::standing(profile)),
+        ("Lockout ends", profile.locked_until.map(|at| desk.when(at)).into()),
+        ("Username", user.username.as_deref().into()),
+        ("External id", user.external_id.as_deref().map(copyable).into()),
+        ("Password", if user.password_digest.is_some() { "Set" } else { "None" }.into()),
+        ("Second factors", user.factors.strategies().iter().map(|each| badge(Tone::Plain, each.as_str())).collect()),
+        ("Roles", user.roles.iter().map(|role| badge(Tone::Plain, role)).collect()),
+        ("Last signed in", desk.when(user.last_sign_in_at)),
+        ("Joined", desk.when(user.created_at)),
+        ("Attributes", (!user.attributes.is_empty()).then(|| json(&user.attributes.0)).into()),
+    ];
+    facts(fixed.into_iter().chain(metadata))
+}
+
+fn organizations(desk: &Desk, profile: &Profile) -> Result<Html> {
+    let joined = memberships::of_user(&desk.acting, &profile.user.id, Page { limit: 25, offset: 0 })?;
+    let rows = joined.items.iter().map(|detail| {
+        let organization = &detail.organization.organization;
+        let url = desk.url(&format!("/organizations/{}", organization.id));
+        [link(&url, organization.name.as_str()), detail.role.name.as_str().into()]
+    });
+    let about = format!("A member of {}.", counted(joined.total, "organization"));
+    Ok(card("Organizations", &about, "", table(["Organization", "Role"], rows, Html::default())))
+}

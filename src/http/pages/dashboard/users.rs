@@ -1,0 +1,157 @@
+//! The list of users, and what an operator can do to one.
+
+use super::Desk;
+use crate::domain::Result;
+use crate::http::pages::ui::*;
+use crate::http::reply::Reply;
+use crate::services::factors;
+use crate::services::profiles::{self, Profile};
+use crate::services::user_search::{self, UserFilter};
+use crate::services::users::{self, NewUser, UserChanges};
+
+pub fn standing(profile: &Profile) -> Html {
+    let status = match (profile.user.banned, profile.locked_until) {
+        (true, _) => badge(Tone::Bad, "Banned"),
+        (_, Some(_)) => badge(Tone::Warn, "Locked"),
+        _ => badge(Tone::Good, "Active"),
+    };
+    html![status, profile.user.factors.any().then(|| badge(Tone::Info, "Two-step"))]
+}
+
+pub fn linked(desk: &Desk, profile: &Profile) -> Html {
+    person(profile, &desk.url(&format!("/users/{}", profile.user.id)))
+}
+
+pub fn searchable(desk: &Desk) -> Result<Html> {
+    let filter = UserFilter { query: desk.search(), ..UserFilter::default() };
+    let users = user_search::list(&desk.acting, &filter, desk.page())?;
+    let row = |profile: &Profile| {
+        let user = &profile.user;
+        [linked(desk, profile), standing(profile), desk.when(user.last_sign_in_at), desk.when(user.created_at)]
+    };
+    let none = empty("No users yet", "Create one here, or send people to the hosted sign-up page.");
+    let table = desk.paged(&users, ["User", "Status", "Last signed in", "Joined"], row, none);
+    Ok(html![desk.search_box("Name, address or id"), panel(table)])
+}
+
+pub fn list(desk: &Desk) -> Result<Reply> {
+    let screen = Screen::new("Users", "Everyone with an account in this environment.", searchable(desk)?);
+    desk.show(screen.with_actions(main_action(&desk.url("/users/new"), "Create user")))
+}
+
+pub fn create(desk: &Desk) -> Result<Reply> {
+    Form::new("Create a user", "The address counts as verified.", "Create user")
+        .field(Field::email())
+        .field(
+            Field::new_password("password", "Password").optional().hint("Without one, they sign in by e-mailed code."),
+        )
+        .field(Field::text("first_name", "First name").optional())
+        .field(Field::text("last_name", "Last name").optional())
+        .cancel(&desk.url("/users"))
+        .run(desk, |posted| {
+            let new = NewUser {
+                email_address: vec![posted.get("email_address").to_owned()],
+                password: (!posted.get("password").is_empty()).then(|| posted.secret("password")),
+                first_name: posted.optional("first_name"),
+                last_name: posted.optional("last_name"),
+                ..NewUser::default()
+            };
+            let user = users::create(&desk.acting, &new)?.user;
+            desk.done(&desk.url(&format!("/users/{}", user.id)), "The user is created.")
+        })
+}
+
+/// The user that is about to be changed, and the address of their page.
+fn subject(desk: &Desk) -> Result<(Profile, String)> {
+    desk.guard_operators()?;
+    let profile = profiles::get(&desk.acting, &desk.id())?;
+    let url = desk.url(&format!("/users/{}", profile.user.id));
+    Ok((profile, url))
+}
+
+pub fn edit(desk: &Desk) -> Result<Reply> {
+    let (Profile { user, .. }, back) = subject(desk)?;
+    Form::new("Edit user", "", "Save")
+        .fields(name_fields(&user))
+        .field(Field::text("external_id", "External id").values(user.external_id.clone()).optional())
+        .field(
+            Field::text("roles", "Roles")
+                .value(user.roles.join(", "))
+                .optional()
+                .hint("For access tokens, with commas between."),
+        )
+        .apply(desk, &back, "The user is saved.", |posted| {
+            let [first_name, last_name, username, external_id] =
+                ["first_name", "last_name", "username", "external_id"].map(|name| Some(posted.optional(name)));
+            let roles = Some(posted.list("roles"));
+            let changes = UserChanges { first_name, last_name, username, external_id, roles, ..UserChanges::default() };
+            users::update(&desk.acting, &user.id, &changes)
+        })
+}
+
+pub fn set_password(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    Form::new("Set a password", &format!("For {}. The old one stops working.", profile.identifier()), "Set password")
+        .field(Field::new_password("password", "New password"))
+        .field(Field::checkbox("sign_out", "End all of their sessions", true))
+        .apply(desk, &back, "The password is set.", |posted| {
+            let changes = UserChanges {
+                password: Some(posted.secret("password")),
+                sign_out_of_other_sessions: Some(posted.has("sign_out")),
+                ..UserChanges::default()
+            };
+            users::update(&desk.acting, &profile.user.id, &changes)
+        })
+}
+
+pub fn ban(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    let consequence = "Every session of theirs is revoked, and they can't sign in until you lift the ban.";
+    Form::confirm(&format!("Ban {}?", profile.identifier()), consequence, "Ban user").apply(
+        desk,
+        &back,
+        "The user is banned.",
+        |_| users::set_banned(&desk.acting, &desk.id(), true),
+    )
+}
+
+pub fn unban(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    Form::new(&format!("Lift the ban on {}?", profile.identifier()), "They can sign in again.", "Lift ban").apply(
+        desk,
+        &back,
+        "The ban is lifted.",
+        |_| users::set_banned(&desk.acting, &desk.id(), false),
+    )
+}
+
+pub fn unlock(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    Form::new(&format!("Unlock {}?", profile.identifier()), "Their failed attempts are forgotten.", "Unlock").apply(
+        desk,
+        &back,
+        "The lockout is lifted.",
+        |_| users::unlock(&desk.acting, &desk.id()),
+    )
+}
+
+pub fn remove_factors(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    let consequence = "Their authenticator app, backup codes and texted codes stop counting, so a password alone \
+        signs them in. Be sure who is asking.";
+    Form::confirm(&format!("Remove the second factors of {}?", profile.identifier()), consequence, "Remove factors")
+        .apply(desk, &back, "The second factors are removed.", |_| factors::remove_all(&desk.acting, &desk.id()))
+}
+
+pub fn delete(desk: &Desk) -> Result<Reply> {
+    let (profile, back) = subject(desk)?;
+    let consequence =
+        "Their addresses, factors and memberships are erased, and every session ends. This cannot be undone.";
+    Form::confirm(&format!("Delete {}?", profile.identifier()), consequence, "Delete account").cancel(&back).run(
+        desk,
+        |_| {
+            users::delete(&desk.acting, &profile.user.id)?;
+            desk.done(&desk.url("/users"), "The account is deleted.")
+        },
+    )
+}

@@ -1,0 +1,51 @@
+//! Asking for one factor, in a sign-in or again within a session.
+
+use crate::domain::attempt::Strategy;
+use crate::http::pages::fields::Fields;
+use crate::http::pages::ui::*;
+use crate::http::pages::visit::Visit;
+use crate::services::proofs::Answer;
+
+pub const SENT: &str = "A code is on its way.";
+
+/// For a code that travels and has not been sent yet, the form only offers to send it.
+pub fn form(title: &str, strategy: Strategy, was_sent: bool) -> Form {
+    let ask = |about, field| Form::new(title, about, "Continue").field(field);
+    let ask_sent = |about| ask(about, Field::code()).or_submit("resend", "Send a new code");
+    match strategy {
+        Strategy::Password => ask("Enter your password.", Field::password("password", "Password")),
+        Strategy::Totp => ask("Enter the code from your authenticator app.", Field::code()),
+        Strategy::BackupCode => {
+            ask("Enter one of your backup codes. Each works once.", Field::text("code", "Backup code").secret())
+        }
+        Strategy::PhoneCode if was_sent => ask_sent("Enter the six-digit code that we texted you."),
+        Strategy::PhoneCode => Form::new(title, "We will text you a code.", "Send code"),
+        _ if was_sent => ask_sent("Enter the six-digit code that we e-mailed you."),
+        _ => Form::new(title, "We will e-mail you a code.", "Send code"),
+    }
+}
+
+/// An answer without a code asks for one to be sent.
+pub fn answer(posted: &Fields) -> Answer {
+    let has_code = !posted.get("code").is_empty() && !posted.has("resend");
+    Answer { password: Some(posted.secret("password")), code: has_code.then(|| posted.secret("code")) }
+}
+
+/// The strategy that one of the [`alternatives`] picked.
+pub fn chosen(visit: &Visit, offered: &[Strategy]) -> Option<Strategy> {
+    visit.query.get("strategy").parse().ok().filter(|strategy| offered.contains(strategy))
+}
+
+pub fn alternatives(visit: &Visit, offered: &[Strategy], current: Strategy) -> Html {
+    let offer = |strategy: &Strategy| {
+        let label = match strategy {
+            Strategy::Password => "Use your password",
+            Strategy::Totp => "Use your authenticator app",
+            Strategy::BackupCode => "Use a backup code",
+            Strategy::PhoneCode => "Text me a code",
+            Strategy::EmailCode | Strategy::ResetPasswordEmailCode => "E-mail me a code",
+        };
+        link(&visit.here_with(&[("strategy", strategy.as_str()), ("sent", "")]), label)
+    };
+    offered.iter().filter(|strategy| **strategy != current).map(offer).collect()
+}

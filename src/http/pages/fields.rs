@@ -1,0 +1,56 @@
+//! The names and values of a posted form or a query string.
+
+use crate::domain::{Code, Result, Secret, input};
+
+const MOST_FIELDS: usize = 1000;
+
+#[derive(Default)]
+pub struct Fields(Vec<(String, Secret)>);
+
+impl Fields {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let mut fields = Vec::new();
+        for (name, value) in url::form_urlencoded::parse(bytes) {
+            // PostgreSQL cannot store NUL, so neither database is given one.
+            if name.contains('\0') || value.contains('\0') {
+                return Err(Code::ParamInvalid.because("A field contains a NUL character."));
+            } else if fields.len() == MOST_FIELDS {
+                return Err(Code::TooLarge.because("The form has too many fields."));
+            }
+            fields.push((name.into_owned(), value.into()));
+        }
+        Ok(Self(fields))
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.expose()))
+    }
+
+    /// Empty if the field is absent.
+    pub fn get(&self, name: &str) -> &str {
+        self.pairs().find(|(each, _)| *each == name).map_or("", |(_, value)| value)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        !input::trimmed(self.get(name)).is_empty()
+    }
+
+    /// `None` if the field is blank.
+    pub fn optional(&self, name: &str) -> Option<String> {
+        self.has(name).then(|| self.get(name).to_owned())
+    }
+
+    pub fn secret(&self, name: &str) -> Secret {
+        self.get(name).into()
+    }
+
+    pub fn all(&self, name: &str) -> Vec<String> {
+        self.pairs().filter(|(each, _)| *each == name).map(|(_, value)| value.to_owned()).collect()
+    }
+
+    /// Entries typed one per line, or with commas between them.
+    pub fn list(&self, name: &str) -> Vec<String> {
+        let entries = self.get(name).split(['\n', ',']).map(input::trimmed);
+        entries.filter(|entry| !entry.is_empty()).map(str::to_owned).collect()
+    }
+}

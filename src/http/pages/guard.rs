@@ -1,0 +1,50 @@
+//! Letting a signed-in user through to a page, and leading everyone else to where they can become one.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::visit::Visit;
+use crate::domain::{Code, Result};
+use crate::http::cookies::{self, CLIENT, SESSION};
+use crate::http::reply::Reply;
+use crate::services::auth::{Me, Standing};
+use crate::services::{clients, mint};
+
+/// Marks the way back from the handshake, so that a cookie which doesn't stick can't cause a loop.
+const RENEWED: &str = "renewed";
+
+pub fn current(visit: &Visit) -> Result<Option<Me>> {
+    Me::by_page_cookies(&visit.ctx, &visit.request.cookies(CLIENT), &visit.request.cookies(SESSION))
+}
+
+/// The user, or the redirect that has to come first.
+pub fn admit(visit: &Visit, standing: Standing) -> Result<ControlFlow<Reply, Me>> {
+    let (here, was_renewed) = (visit.here_with(&[(RENEWED, "")]), visit.query.has(RENEWED));
+    Ok(match current(visit)? {
+        Some(_) if was_renewed => Break(Reply::redirect(here)),
+        Some(me) if me.check(standing).is_ok() => Continue(me),
+        Some(_) => Break(visit.detour("/account/authenticator", &here)),
+        None if !has_live_session(visit)? => Break(visit.detour("/sign-in", &here)),
+        None if !was_renewed => Break(visit.detour("/v1/client/handshake", &visit.here_with(&[(RENEWED, "1")]))),
+        None => {
+            let problem = "Your browser did not keep the session cookie. \
+                If you run this server, check that the cookie_domain setting covers this address.";
+            return Err(Code::Unauthenticated.because(problem));
+        }
+    })
+}
+
+fn has_live_session(visit: &Visit) -> Result<bool> {
+    let Some(client) = clients::find(&visit.ctx, &visit.request.cookies(CLIENT))? else { return Ok(false) };
+    Ok(clients::state(&visit.ctx, &client)?.current_session_id.is_some())
+}
+
+/// Asks for the user's strongest factor before a sensitive form is filled in, rather than after.
+pub fn check_fresh(me: &Me) -> Result<()> {
+    me.session().check_fresh(me.view.factors, me.ctx.now())
+}
+
+/// A `__session` cookie that shows the session as it is now.
+pub fn renewed_cookie(me: &Me) -> Result<String> {
+    let (_, view) = clients::touch(me, &None)?;
+    Ok(cookies::session(&me.ctx.env, Some(&mint::cookie(&me.ctx, &view)?)))
+}

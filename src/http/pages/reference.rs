@@ -1,0 +1,156 @@
+//! The API reference, drawn from the OpenAPI document.
+
+use std::sync::OnceLock;
+
+use askama::Template;
+use serde_json::Value;
+
+use super::ui::*;
+use super::visit::Visit;
+use crate::domain::{Result, input};
+use crate::http::reply::Reply;
+use crate::http::{openapi, server};
+
+#[derive(Template)]
+#[template(path = "reference.html")]
+struct Reference<'a> {
+    groups: Vec<(&'a str, Vec<Operation<'a>>)>,
+    schemas: Vec<(&'a String, Html)>,
+}
+
+struct Operation<'a> {
+    id: &'a str,
+    method: &'a str,
+    path: &'a str,
+    summary: &'a str,
+    details: Html,
+}
+
+/// The same for every environment, and for the life of the process.
+struct Rendered {
+    about: String,
+    tags: Vec<String>,
+    body: Html,
+}
+
+pub fn show(visit: &mut Visit) -> Result<Reply> {
+    static RENDERED: OnceLock<Rendered> = OnceLock::new();
+    let Rendered { about, tags, body } = RENDERED.get_or_init(|| render(&openapi::document(&server::routes(), "")));
+    let sections = tags.iter().map(String::as_str).chain(["Schemas"]);
+    let links = sections.map(|tag| Link::new(tag, format!("#{}", input::slug_from(tag)), false));
+    visit.nav = Some(Nav { groups: vec![("API reference", links.collect())], ..Nav::default() });
+    let download = button(&visit.link("/openapi.json"), "OpenAPI document");
+    visit.show(Screen::new("API reference", about, body.clone()).with_actions(download))
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+fn items(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
+}
+
+fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    value.as_object().into_iter().flatten()
+}
+
+fn render(document: &Value) -> Rendered {
+    let tags: Vec<_> = items(&document["tags"]).map(|tag| text(&tag["name"])).collect();
+    let tagged = |tag: &str| {
+        let all =
+            entries(&document["paths"]).flat_map(|(path, methods)| entries(methods).map(move |each| (path, each)));
+        let own = all.filter(|(_, (_, operation))| operation["tags"][0] == tag);
+        own.map(|(path, (method, operation))| Operation {
+            id: text(&operation["operationId"]),
+            method,
+            path,
+            summary: text(&operation["summary"]),
+            details: details(document, operation),
+        })
+        .collect()
+    };
+    let reference = Reference {
+        groups: tags.iter().map(|tag| (*tag, tagged(tag))).collect(),
+        schemas: entries(&document["components"]["schemas"]).map(|(name, schema)| (name, fields(schema))).collect(),
+    };
+    Rendered {
+        about: text(&document["info"]["description"]).to_owned(),
+        tags: tags.iter().map(|tag| (*tag).to_owned()).collect(),
+        body: Html::of(&reference),
+    }
+}
+
+fn details(document: &Value, operation: &Value) -> Html {
+    let credentials = items(&operation["security"]).map(|scheme| match entries(scheme).next() {
+        Some((name, _)) => match &document["components"]["securitySchemes"][name] {
+            cookie if cookie["in"] == "cookie" => html!["The ", code(text(&cookie["name"])), " cookie"],
+            bearer => html![prose(&bearer["description"]), ", as ", code("Authorization: Bearer")],
+        },
+        None => "None".into(),
+    });
+    let parameters = items(&operation["parameters"]).map(|parameter| {
+        let kind = html![type_of(&parameter["schema"]), " in the ", text(&parameter["in"])];
+        field(text(&parameter["name"]), kind, parameter["required"] == true, &parameter["description"])
+    });
+    let json = |message: &'_ Value| message.pointer("/content/application~1json/schema").cloned();
+    let spelled_out = |schema: Value| {
+        let target = schema["$ref"].as_str().and_then(|path| document.pointer(path.trim_start_matches('#')));
+        fields(target.unwrap_or(&schema))
+    };
+    let answers = entries(&operation["responses"]).map(|(status, response)| {
+        let kind = json(response).map(|schema| type_of(&schema));
+        field(status, kind.into(), false, &response["description"])
+    });
+    let success = entries(&operation["responses"]).next().and_then(|(_, response)| json(response));
+    let success = success.map(|schema| disclosure("Fields of the answer", spelled_out(schema)));
+    facts([
+        ("Credentials", joined(credentials, "; or ")),
+        ("Parameters", parameters.collect()),
+        ("Body", json(&operation["requestBody"]).map(spelled_out).into()),
+        ("Answers", html![answers.collect::<Html>(), success]),
+    ])
+}
+
+fn field(name: &str, kind: Html, is_required: bool, description: &Value) -> Html {
+    let heading = html![code(name), muted(kind), is_required.then(|| badge(Tone::Plain, "required"))];
+    group("property", html![group("spaced", heading), muted(prose(description))])
+}
+
+/// An object's properties; for any other schema, its type.
+fn fields(schema: &Value) -> Html {
+    let properties = entries(&schema["properties"]).map(|(name, property)| {
+        let is_required = items(&schema["required"]).any(|required| required == name);
+        field(name, type_of(property), is_required, &property["description"])
+    });
+    let listed: Html = items(&schema["allOf"]).map(fields).chain(properties).collect();
+    if listed.is_empty() { group("property", type_of(schema)) } else { listed }
+}
+
+fn type_of(schema: &Value) -> Html {
+    let choices = || items(&schema["oneOf"]).chain(items(&schema["anyOf"]));
+    if let Some((_, name)) = text(&schema["$ref"]).rsplit_once('/') {
+        link(&format!("#schema-{name}"), name)
+    } else if schema["enum"].is_array() {
+        joined(items(&schema["enum"]).map(|value| code(&value.to_string())), " or ")
+    } else if choices().next().is_some() {
+        joined(choices().map(type_of), " or ")
+    } else if schema["allOf"].is_array() {
+        joined(items(&schema["allOf"]).map(type_of), " and ")
+    } else {
+        let names = items(&schema["type"]).chain([&schema["type"]]).filter_map(Value::as_str);
+        let named =
+            names.map(|name| if name == "array" { html!["list of ", type_of(&schema["items"])] } else { name.into() });
+        Some(joined(named, " or ")).filter(|kind| !kind.is_empty()).unwrap_or_else(|| "any".into())
+    }
+}
+
+fn joined(parts: impl Iterator<Item = Html>, separator: &str) -> Html {
+    parts.enumerate().map(|(index, part)| html![(index > 0).then_some(separator), part]).collect()
+}
+
+/// Text in which backticks mark code.
+fn prose(description: &Value) -> Html {
+    let parts = text(description).split('`').enumerate();
+    parts.map(|(index, part)| if index % 2 == 1 { code(part) } else { part.into() }).collect()
+}

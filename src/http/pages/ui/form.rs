@@ -1,0 +1,210 @@
+//! A form that shows itself, carries itself out, and after a refusal keeps what was typed and says what is wrong.
+
+use askama::Template;
+
+use super::Screen;
+use super::html::Html;
+use crate::domain::{Code, Error, Result};
+use crate::http::pages::fields::Fields;
+use crate::http::pages::visit::Visit;
+use crate::http::reply::{self, Reply};
+
+#[derive(Default)]
+pub struct Field {
+    /// An `<input>` type, or `code`, `textarea`, `select` or `checkboxes`.
+    kind: &'static str,
+    /// Spelled as the service's errors spell it, so that they appear beside the field.
+    name: &'static str,
+    label: String,
+    hint: String,
+    autocomplete: &'static str,
+    is_optional: bool,
+    /// Never repeated into a page.
+    is_secret: bool,
+    /// Values and their labels.
+    options: Vec<(String, String)>,
+    values: Vec<String>,
+    error: Option<String>,
+}
+
+impl Field {
+    pub fn new(kind: &'static str, name: &'static str, label: &str) -> Self {
+        let is_optional = kind.starts_with("checkbox");
+        Self { kind, name, label: label.to_owned(), autocomplete: "off", is_optional, ..Self::default() }
+    }
+
+    pub fn text(name: &'static str, label: &str) -> Self {
+        Self::new("text", name, label)
+    }
+
+    pub fn email() -> Self {
+        Self::new("email", "email_address", "E-mail address")
+    }
+
+    pub fn password(name: &'static str, label: &str) -> Self {
+        Self::new("password", name, label).autocomplete("current-password").secret()
+    }
+
+    pub fn new_password(name: &'static str, label: &str) -> Self {
+        Self::password(name, label).autocomplete("new-password").hint("At least 8 characters.")
+    }
+
+    pub fn code() -> Self {
+        Self::new("code", "code", "Code").autocomplete("one-time-code").secret()
+    }
+
+    pub fn checkbox(name: &'static str, label: &str, is_on: bool) -> Self {
+        Self::new("checkbox", name, label).values(is_on.then(|| "on".to_owned()))
+    }
+
+    pub fn options(self, options: impl IntoIterator<Item = (impl ToString, impl ToString)>) -> Self {
+        let options = options.into_iter().map(|(value, label)| (value.to_string(), label.to_string())).collect();
+        Self { options, ..self }
+    }
+
+    pub fn value(self, value: impl ToString) -> Self {
+        self.values([value.to_string()])
+    }
+
+    pub fn values(self, values: impl IntoIterator<Item = String>) -> Self {
+        Self { values: values.into_iter().collect(), ..self }
+    }
+
+    pub fn hint(self, hint: &str) -> Self {
+        Self { hint: hint.to_owned(), ..self }
+    }
+
+    pub fn autocomplete(self, autocomplete: &'static str) -> Self {
+        Self { autocomplete, ..self }
+    }
+
+    pub fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
+    }
+
+    pub fn secret(self) -> Self {
+        Self { is_secret: true, ..self }
+    }
+
+    fn is_chosen(&self, value: &str) -> bool {
+        self.values.iter().any(|chosen| chosen == value)
+    }
+}
+
+#[derive(Default, Template)]
+#[template(path = "form.html")]
+pub struct Form {
+    title: String,
+    about: String,
+    above: Html,
+    fields: Vec<Field>,
+    submit: String,
+    is_risky: bool,
+    /// The name and label of a second button, which skips the browser's checks.
+    other_submit: Option<(&'static str, &'static str)>,
+    cancel: Option<String>,
+    below: Html,
+    /// For a password manager, on a form that has no identifier of its own.
+    username: Option<String>,
+    action: String,
+    error: Option<String>,
+    /// The field that starts with the cursor.
+    focus: Option<usize>,
+}
+
+impl Form {
+    pub fn new(title: &str, about: &str, submit: &str) -> Self {
+        Self { title: title.to_owned(), about: about.to_owned(), submit: submit.to_owned(), ..Self::default() }
+    }
+
+    /// Asks before something destructive, and says what it will do.
+    pub fn confirm(question: &str, consequence: &str, submit: &str) -> Self {
+        Self { is_risky: true, ..Self::new(question, consequence, submit) }
+    }
+
+    pub fn field(self, field: Field) -> Self {
+        self.fields([field])
+    }
+
+    pub fn fields(mut self, fields: impl IntoIterator<Item = Field>) -> Self {
+        self.fields.extend(fields);
+        self
+    }
+
+    pub fn above(self, above: impl Into<Html>) -> Self {
+        Self { above: above.into(), ..self }
+    }
+
+    pub fn below(self, below: Html) -> Self {
+        Self { below, ..self }
+    }
+
+    pub fn or_submit(self, name: &'static str, label: &'static str) -> Self {
+        Self { other_submit: Some((name, label)), ..self }
+    }
+
+    pub fn for_user(self, username: &str) -> Self {
+        Self { username: Some(username.to_owned()), ..self }
+    }
+
+    pub fn cancel(self, url: &str) -> Self {
+        Self { cancel: Some(url.to_owned()), ..self }
+    }
+
+    /// Shows the form on a sheet, or calls `act` with what was posted.
+    pub fn run(self, visit: &Visit, act: impl FnOnce(&Fields) -> Result<Reply>) -> Result<Reply> {
+        Self { focus: Some(0), ..self }.run_in(visit, Screen::sheet, act)
+    }
+
+    /// As [`Form::run`], for a change after which the user is back where they could have cancelled to.
+    pub fn apply<T>(
+        self,
+        visit: &Visit,
+        back: &str,
+        notice: &str,
+        act: impl FnOnce(&Fields) -> Result<T>,
+    ) -> Result<Reply> {
+        self.cancel(back).run(visit, |posted| act(posted).and_then(|_| visit.done(back, notice)))
+    }
+
+    /// `frame` makes a page of the form's title, explanation and markup.
+    pub fn run_in(
+        mut self,
+        visit: &Visit,
+        frame: impl FnOnce(&str, &str, Html) -> Screen,
+        act: impl FnOnce(&Fields) -> Result<Reply>,
+    ) -> Result<Reply> {
+        let Some(posted) = &visit.posted else {
+            let markup = self.markup(visit);
+            return visit.show(frame(&self.title, &self.about, markup));
+        };
+        match act(posted) {
+            Err(error) if error.code != Code::ReverificationRequired => {
+                reply::log_cause(&error);
+                self.refill(posted, &error);
+                let markup = self.markup(visit);
+                visit.show(frame(&self.title, &self.about, markup).refusing(&error))
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub fn markup(&mut self, visit: &Visit) -> Html {
+        self.action = visit.here();
+        Html::of(self)
+    }
+
+    fn refill(&mut self, posted: &Fields, error: &Error) {
+        for field in self.fields.iter_mut().filter(|field| !field.is_secret) {
+            field.values = posted.all(field.name);
+        }
+        self.focus = self.fields.iter().position(|field| Some(field.name) == error.param.as_deref());
+        match self.focus.and_then(|index| self.fields.get_mut(index)) {
+            Some(field) => {
+                let in_page_words = error.message.strip_prefix(field.name).map(|rest| format!("{}{rest}", field.label));
+                field.error = Some(in_page_words.unwrap_or_else(|| error.message.clone()));
+            }
+            None => self.error = Some(error.message.clone()),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! What surrounds a page's content: the document, the navigation and the security headers.
+
+use actix_web::http::header;
+use askama::Template;
+
+use super::describe::avatar;
+use super::html::{Html, Tone, button, group, html, note};
+use crate::domain::environment::Location;
+use crate::domain::{Error, Result, origin};
+use crate::http::reply::Reply;
+use crate::services::Env;
+
+#[derive(Default)]
+pub struct Screen {
+    pub title: String,
+    pub about: String,
+    /// The list that this page is an entry of.
+    pub parent: Option<Link>,
+    pub actions: Html,
+    pub body: Html,
+    /// One narrow card, such as a form, which also fits a dialog.
+    pub is_sheet: bool,
+    /// The status and `Retry-After` of a refusal.
+    refusal: Option<(u16, Option<u32>)>,
+}
+
+impl Screen {
+    pub fn new(title: &str, about: &str, body: Html) -> Self {
+        Self { title: title.to_owned(), about: about.to_owned(), body, ..Self::default() }
+    }
+
+    pub fn sheet(title: &str, about: &str, body: Html) -> Self {
+        Self { is_sheet: true, ..Self::new(title, about, body) }
+    }
+
+    pub fn with_actions(self, actions: Html) -> Self {
+        Self { actions, ..self }
+    }
+
+    pub fn under(self, label: &str, href: String) -> Self {
+        Self { parent: Some(Link::new(label, href, false)), ..self }
+    }
+
+    pub fn refusing(self, error: &Error) -> Self {
+        Self { refusal: Some((error.code.status(), error.retry_after_seconds)), ..self }
+    }
+}
+
+pub fn error_page(error: &Error, home: &str) -> Screen {
+    Screen::sheet(error.code.summary(), &error.message, group("buttons", button(home, "Go to the start page")))
+        .refusing(error)
+}
+
+pub struct Link {
+    pub label: String,
+    pub href: String,
+    pub is_current: bool,
+    /// A name from `icon.html`.
+    pub icon: &'static str,
+}
+
+impl Link {
+    pub fn new(label: &str, href: String, is_current: bool) -> Self {
+        Self { label: label.to_owned(), href, is_current, icon: "" }
+    }
+}
+
+#[derive(Default)]
+pub struct Nav {
+    /// The environment switcher.
+    pub top: Html,
+    pub groups: Vec<(&'static str, Vec<Link>)>,
+    /// Who is signed in, leading to their account, and where they sign out.
+    pub user: Option<(Link, String)>,
+}
+
+pub struct Shell<'a> {
+    pub name: &'a str,
+    pub location: &'a Location,
+    pub nav: Option<&'a Nav>,
+    pub notice: Option<&'a str>,
+    pub destination: Option<&'a str>,
+}
+
+#[derive(Template)]
+#[template(path = "shell.html")]
+struct Document<'a> {
+    shell: &'a Shell<'a>,
+    screen: &'a Screen,
+}
+
+impl<'a> Shell<'a> {
+    pub fn bare(name: &'a str, location: &'a Location) -> Self {
+        Self { name, location, nav: None, notice: None, destination: None }
+    }
+
+    pub fn of(env: &'a Env) -> Self {
+        Self::bare(if env.is_operators() { "Keywheel" } else { &env.settings.name }, &env.location)
+    }
+
+    pub fn render(&self, screen: Screen) -> Result<Reply> {
+        let document = Document { shell: self, screen: &screen }.render().map_err(Error::fault)?;
+        // Browsers hold the redirect that answers a form to `form-action` too.
+        let onward = self.destination.and_then(origin::web_url).map(|url| origin::origin_of(&url));
+        let onward = onward.filter(|origin| !origin.contains([';', ',', '\'', '*'])).unwrap_or_default();
+        let policy = format!(
+            "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; \
+             base-uri 'none'; frame-ancestors 'none'; form-action 'self' {onward}"
+        );
+        let (status, retry_after) = screen.refusal.unwrap_or((200, None));
+        let reply = Reply::new(status, "text/html; charset=utf-8", document)
+            .with(header::CONTENT_SECURITY_POLICY, policy.trim_end())
+            .with(header::X_FRAME_OPTIONS, "DENY")
+            // Under `no-referrer` a form's `Origin` would be `null`.
+            .with(header::REFERRER_POLICY, "same-origin");
+        Ok(retry_after.into_iter().fold(reply, |reply, seconds| reply.with(header::RETRY_AFTER, seconds)))
+    }
+}
+
+/// The answer to a form that made a secret.
+pub fn shown_once(title: &str, about: &str, secret: Html, onward: &str) -> Screen {
+    let warning = note(Tone::Warn, "Copy this now and keep it safe. It will not be shown again.");
+    Screen::sheet(title, about, html![warning, secret, group("buttons", button(onward, "I have saved it"))])
+}

@@ -1,0 +1,117 @@
+//! One request for a page: what it carries, and the links and replies that lead on from it.
+
+use actix_web::http::header;
+
+use super::fields::Fields;
+use super::ui::{Nav, Screen, Shell};
+use crate::crypto;
+use crate::domain::{Code, Result};
+use crate::http::reply::Reply;
+use crate::http::request::Request;
+use crate::services::Ctx;
+
+/// The cookie that carries a line such as "Saved." across a redirect.
+const NOTICE: &str = "__notice";
+
+pub struct Visit<'a> {
+    pub request: &'a Request,
+    /// Anonymous, in the environment that serves the page.
+    pub ctx: Ctx,
+    pub query: Fields,
+    /// `None` unless a form was posted.
+    pub posted: Option<Fields>,
+    /// The checked `redirect_url`, which every link carries along.
+    pub destination: Option<String>,
+    pub nav: Option<Nav>,
+}
+
+pub fn with_param(url: &str, name: &str, value: &str) -> String {
+    let pair = url::form_urlencoded::Serializer::new(String::new()).append_pair(name, value).finish();
+    format!("{url}{}{pair}", if url.contains('?') { '&' } else { '?' })
+}
+
+/// Stricter than the APIs' guard: an allowed origin may call those, but may not post these forms.
+fn check_own_origin(request: &Request, own: &str) -> Result<()> {
+    let is_own = match request.origin() {
+        Some(origin) => origin == own,
+        None => matches!(request.header("sec-fetch-site"), None | Some("same-origin" | "none")),
+    };
+    is_own.then_some(()).ok_or_else(|| {
+        Code::OriginNotAllowed.because(format!(
+            "Nothing was changed, because the form did not come from {own}. These pages work only at that address."
+        ))
+    })
+}
+
+impl<'a> Visit<'a> {
+    pub fn begin(request: &'a Request) -> Result<Self> {
+        let ctx = request.ctx()?;
+        let posted = (!request.method.is_safe()).then(|| {
+            check_own_origin(request, &ctx.env.location.origin)?;
+            Fields::parse(&request.body.bytes)
+        });
+        let posted = posted.transpose()?;
+        let query = Fields::parse(request.uri().query().unwrap_or_default().as_bytes())?;
+        let destination = query.optional("redirect_url").map(|url| ctx.env.redirect_url(&url)).transpose()?;
+        Ok(Self { request, ctx, query, posted, destination, nav: None })
+    }
+
+    /// The path within the environment.
+    pub fn route(&self) -> &str {
+        self.request.uri().path().get(self.request.place.prefix_length..).unwrap_or_default()
+    }
+
+    /// The address of a route in this environment.
+    pub fn link(&self, route: &str) -> String {
+        let path = format!("{}{route}", self.ctx.env.location.path);
+        self.destination.iter().fold(path, |path, url| with_param(&path, "redirect_url", url))
+    }
+
+    pub fn here(&self) -> String {
+        self.here_with(&[])
+    }
+
+    /// This page's address with some parameters replaced. An empty value removes one.
+    pub fn here_with(&self, changes: &[(&str, &str)]) -> String {
+        let kept = self.query.pairs().filter(|(name, _)| changes.iter().all(|(changed, _)| changed != name));
+        let pairs = kept.chain(changes.iter().copied()).filter(|(_, value)| !value.is_empty());
+        let path = format!("{}{}", self.ctx.env.location.path, self.route());
+        pairs.fold(path, |url, (name, value)| with_param(&url, name, value))
+    }
+
+    /// Redirects to a route that afterwards leads to `back`.
+    pub fn detour(&self, route: &str, back: &str) -> Reply {
+        Reply::redirect(with_param(&format!("{}{route}", self.ctx.env.location.path), "redirect_url", back))
+    }
+
+    /// Where a user goes once they have proved who they are.
+    pub fn onward(&self) -> String {
+        let home = if self.ctx.env.is_operators() { "" } else { "/account" };
+        self.destination.clone().unwrap_or_else(|| self.link(home))
+    }
+
+    /// Redirects to one of this environment's pages, which shows the notice.
+    pub fn done(&self, url: &str, notice: &str) -> Result<Reply> {
+        Ok(Reply::redirect(url.to_owned()).with_cookies([self.notice_cookie(notice, 30)]))
+    }
+
+    fn notice_cookie(&self, text: &str, seconds: u32) -> String {
+        let location = &self.ctx.env.location;
+        let path = if location.path.is_empty() { "/" } else { &location.path };
+        let secure = if location.secure { "; Secure" } else { "" };
+        format!("{NOTICE}={}; Path={path}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}", crypto::base64url(text))
+    }
+
+    pub fn show(&self, screen: Screen) -> Result<Reply> {
+        let cookie = self.request.cookies(NOTICE).into_iter().next();
+        let notice = cookie.and_then(|cookie| String::from_utf8(crypto::decode_base64(cookie.expose())?).ok());
+        let shell = Shell {
+            nav: self.nav.as_ref(),
+            notice: notice.as_deref(),
+            destination: self.destination.as_deref(),
+            ..Shell::of(&self.ctx.env)
+        };
+        let reply = shell.render(screen)?;
+        Ok(if notice.is_some() { reply.with(header::SET_COOKIE, self.notice_cookie("", 0)) } else { reply })
+    }
+}

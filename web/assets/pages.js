@@ -1,0 +1,83 @@
+// Conveniences for the server-rendered pages. Each of them also works without this script.
+
+const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
+
+/** Cookies and forms belong to the configured origin, and only the browser knows which one it really opened. */
+function checkOrigin() {
+  const own = new URL(document.documentElement.dataset.origin ?? location.origin);
+  if (own.origin === location.origin) return;
+  if (own.port === location.port && [own, location].every(({ hostname }) => LOOPBACK.includes(hostname))) {
+    location.replace(own.origin + location.pathname + location.search + location.hash);
+  } else {
+    document.getElementById("elsewhere")?.removeAttribute("hidden");
+  }
+}
+
+/** @param {HTMLButtonElement} button */
+async function copy(button) {
+  const source = /** @type {Element} */ (button.previousElementSibling);
+  try {
+    await navigator.clipboard.writeText(source.textContent);
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = "Copy"), 1500);
+  } catch {
+    // There is no clipboard over plain HTTP, or without permission.
+    getSelection()?.selectAllChildren(source);
+  }
+}
+
+/**
+ * Shows the form at `url` over this page. Anything unexpected, such as a detour, becomes an ordinary navigation.
+ * @param {string} url
+ */
+async function openDialog(url) {
+  const response = await fetch(url, { redirect: "manual" }).catch(() => undefined);
+  const page = response?.ok ? new DOMParser().parseFromString(await response.text(), "text/html") : undefined;
+  const sheet = page?.querySelector(".sheet");
+  if (!sheet) return location.assign(url);
+  document.querySelector("dialog")?.remove();
+  const dialog = document.createElement("dialog");
+  dialog.ariaLabel = sheet.querySelector("h1")?.textContent ?? "";
+  dialog.append(sheet);
+  dialog.addEventListener("close", () => dialog.remove());
+  document.body.append(dialog);
+  dialog.showModal();
+  // Enter alone must not destroy anything.
+  /** @type {HTMLElement | null} */ (dialog.querySelector(".destructive ~ [data-cancel]"))?.focus();
+}
+
+/** @param {MouseEvent} event */
+function onClick(event) {
+  if (!(event.target instanceof Element) || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  const control = event.target.closest("a, button");
+  if (control instanceof HTMLButtonElement && control.matches(".copy")) {
+    copy(control);
+  } else if (control instanceof HTMLAnchorElement && control.matches("[data-dialog]")) {
+    event.preventDefault();
+    openDialog(control.href);
+  } else if (control?.matches("dialog [data-cancel]")) {
+    event.preventDefault();
+    control.closest("dialog")?.close();
+  }
+}
+
+/**
+ * A double click would make two keys, or spend a code twice.
+ * @param {SubmitEvent} event
+ */
+function submitOnce(event) {
+  const form = /** @type {HTMLFormElement} */ (event.target);
+  if (form.ariaBusy) return event.preventDefault();
+  form.ariaBusy = "true";
+  setTimeout(() => (form.ariaBusy = null), 3000);
+}
+
+checkOrigin();
+document.addEventListener("click", onClick);
+document.addEventListener("submit", submitOnce);
+document.querySelectorAll(".copy").forEach((button) => button.removeAttribute("hidden"));
+// On a phone the navigation is a strip, which may start with the current page out of sight.
+const current = /** @type {HTMLElement | null} */ (document.querySelector(".side nav [aria-current]"));
+current?.parentElement?.scrollTo({ left: current.offsetLeft - innerWidth / 3 });
+// Reloading the answer to a form then asks for the form, rather than posting it again.
+history.replaceState(null, "");
