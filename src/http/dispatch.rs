@@ -7,13 +7,13 @@ use actix_web::http::{Method, header};
 use actix_web::{HttpRequest, HttpResponse, web};
 use tokio::time::timeout;
 
-use super::body;
 use super::gateway::request_id;
 use super::place::nothing_here;
 use super::reply::{self, Reply};
 use super::request::Request;
 use super::routes::{Handler, Route, Routes};
 use super::server::State;
+use super::{body, pages};
 use crate::domain::{Code, Error, Result};
 use crate::services::limits::Limit;
 
@@ -43,6 +43,9 @@ pub fn mount(config: &mut web::ServiceConfig, routes: &Routes) {
 }
 
 fn failure(request: &HttpRequest, error: &Error) -> Reply {
+    if let Some(page) = pages::instead_of_json(request, error) {
+        return page;
+    }
     reply::log_cause(error);
     Reply::error(error, request_id(request))
 }
