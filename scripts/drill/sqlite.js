@@ -132,8 +132,7 @@ async function killUnderLoad() {
   await eventually(() => acknowledged.users.length >= before + WRITERS, 60_000);
   await sleep(randomInt(1000));
   await node.kill();
-  const cut = (await writing).filter(({ status }) => status === "disconnected").length;
-  say(`SIGKILL left ${cut} writes unanswered`);
+  say(`SIGKILL after ${(await writing).filter(({ status }) => status < 300).length} more acknowledged writes`);
   await node.start();
 }
 
