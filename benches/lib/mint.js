@@ -9,8 +9,8 @@ import { request, wrk } from "./wrk.js";
 /** @typedef {import("./keywheel.js").Server} Server */
 /** @typedef {import("./seed.js").Seed} Seed */
 
-/** The server writes activity every two seconds. */
-const FLUSH_MILLISECONDS = 2200;
+/** The server's pause between writes of activity. */
+const FLUSH_MILLISECONDS = 2000;
 
 /** What a tab on a tenant's page sends. @param {string} url @param {{ulid: string, cookie: string}} person */
 export const mintRequest = (url, { ulid, cookie }) =>
@@ -51,12 +51,17 @@ export const processorTime = (server, { engine }) => [
 /** Waits until the server has written the activity that it holds. @param {Server} server @param {Seed} seed */
 export async function drain(server, seed) {
   const total = () => processorTime(server, seed).reduce((a, b) => a + b);
-  await sleep(FLUSH_MILLISECONDS - 200);
-  for (let waits = 0, before = -Infinity; total() - before > 0.015; waits++) {
-    if (waits === 300) throw new Error(`${seed.label}: still busy a minute after the load.`);
-    before = total();
-    await sleep(200);
+  async function quiet() {
+    for (let waits = 0, before = -Infinity; total() - before > 0.015; waits++) {
+      if (waits === 300) throw new Error(`${seed.label}: still busy a minute after the load.`);
+      before = total();
+      await sleep(200);
+    }
   }
+  // The pause before the last flush begins when the one under way ends.
+  await quiet();
+  await sleep(FLUSH_MILLISECONDS - 200);
+  await quiet();
 }
 
 /**

@@ -19,20 +19,20 @@ export async function flood({ seeds, seconds, rounds, report }) {
     await server.signWith(ALGORITHM);
     await seed.warm();
 
-    /** @param {{rate?: number, connections?: number}} pace @param {boolean} [flooded] */
+    /** @param {{rate?: number, connections?: number, warmUp?: number}} pace @param {boolean} [flooded] */
     async function mint(pace, flooded) {
       const mints = prepareMints(server, seed, Math.ceil((pace.rate ?? 10_000) * (seconds + 1)) + 1000, ALGORITHM);
-      const [attack, load] = await Promise.all([
+      const [rush, load] = await Promise.all([
         flooded && signIns(server, seed, { seconds: seconds + 1, connections: FLOOD_CONNECTIONS }),
         sleep(flooded ? 500 : 0).then(() => mints.send({ seconds, ...pace })),
       ]);
       // The sign-ins that are still queued would spoil the next quiet run.
       if (flooded) await drain(server, seed);
       await mints.check(load);
-      return { ...load, signIns: attack?.rate };
+      return { ...load, signIns: rush?.rate };
     }
 
-    const pace = { rate: (await mint({})).rate / 2, connections: PACED_CONNECTIONS };
+    const pace = { rate: (await mint({})).rate / 2, connections: PACED_CONNECTIONS, warmUp: 1 };
     const [quiet, flooded] = [[], []];
     for (let round = 1; round <= rounds; round++) {
       await seed.rewind();

@@ -14,7 +14,7 @@ import { jobSteps, listSteps, revocationSteps } from "./steps.js";
 /** @typedef {import("./explain.js").Access} Access */
 /** @typedef {{name: string, milliseconds: number, timedOut: boolean, from: number, to: number}} Outcome */
 
-/** An index that is walked from end to end is no better than a scan, and only shows in the time. */
+/** SQLite's plan doesn't say how much of an index is walked; that only shows in the time. */
 const SLOW_MILLISECONDS = 100;
 /** A job's or a command's time includes starting a process, and a job rests between batches. */
 const SLOW_COMMAND_MILLISECONDS = 1000;
@@ -91,7 +91,7 @@ export async function checkPlans(options, engines) {
 
   let failures = 0;
   const rows = onPostgres.map((outcome, i) => {
-    const accesses = outcome.statements.map(postgresAccess);
+    const accesses = outcome.statements.map((statement) => postgresAccess(statement, options.large));
     const [left, right] = [judge(onSqlite[i], outcome.statements.map(sqliteAccess)), judge(outcome, accesses)];
     const visited = accesses.reduce((sum, access) => sum + access.rows, 0);
     failures += Number(left.fails || right.fails);
@@ -106,7 +106,9 @@ export async function checkPlans(options, engines) {
   console.log(
     `\n- ${number(options.large)} rows a table. {largest} has a tenth of the users and invitations; {small} has ten members.`,
   );
-  console.log(`- Bold: a scan, or over ${SLOW_MILLISECONDS} ms (${SLOW_COMMAND_MILLISECONDS} ms for a command).`);
+  console.log(
+    `- Bold: a scan, or over ${SLOW_MILLISECONDS} ms (${SLOW_COMMAND_MILLISECONDS} ms for a command). PostgreSQL's times include logging the plans.`,
+  );
   console.log(`- ${hardware()}. ${postgres.engine.description}.`);
   console.log(`\n${rows.length - failures} passed, ${failures} failed`);
   progress(`Statements and PostgreSQL's plans are in ${details}`);

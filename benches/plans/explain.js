@@ -22,7 +22,7 @@ const parameters = (detail = "") =>
 function literal(value) {
   if (value === null || /^\d+$/.test(value)) return String(value);
   if (value === "t" || value === "f") return value === "t" ? "1" : "0";
-  if (/^\{[\w,]*\}$/.test(value)) return value.match(/\w+/g)?.map(literal).join() ?? "";
+  if (/^\{[\w,]+\}$/.test(value)) return value.match(/\w+/g).map(literal).join();
   return `'${value.replaceAll("'", "''")}'`;
 }
 
@@ -68,15 +68,21 @@ export async function watchPostgres(seed) {
 
 const nodesOf = (node) => [node, ...(node.Plans ?? []).flatMap(nodesOf)];
 
-/** @param {Statement} statement @returns {Access} */
-export function postgresAccess({ plan }) {
+/**
+ * A scan is a read of half a table or more, by whatever route: an index walked from end to end is one, and a sequential
+ * read that a LIMIT soon ends is not.
+ * @param {Statement} statement
+ * @param {number} size Rows in a table.
+ * @returns {Access}
+ */
+export function postgresAccess({ plan }, size) {
   const reads = nodesOf(plan).filter((node) => node["Node Type"].endsWith("Scan") && LARGE.test(node["Relation Name"]));
   const visited = (node) =>
     (node["Actual Rows"] + (node["Rows Removed by Filter"] ?? 0) + (node["Rows Removed by Index Recheck"] ?? 0)) *
     node["Actual Loops"];
   return {
     indexes: reads.flatMap(nodesOf).flatMap((node) => node["Index Name"] ?? []),
-    scans: reads.filter((node) => node["Node Type"] === "Seq Scan").map((node) => node["Relation Name"]),
+    scans: reads.filter((node) => visited(node) >= size / 2).map((node) => node["Relation Name"]),
     rows: reads.reduce((sum, node) => sum + visited(node), 0),
   };
 }
