@@ -65,8 +65,8 @@ impl Digest {
                     hash: vec![],
                 });
             }
-            ["", name, .., salt, hash] if name.starts_with("argon2") => {
-                (argon2(text)?, decode_base64(salt)?, decode_base64(hash)?)
+            ["" | "argon2", name, .., salt, hash] if name.starts_with("argon2") => {
+                (argon2(text.trim_start_matches("argon2"))?, decode_base64(salt)?, decode_base64(hash)?)
             }
             // PHC and passlib
             ["", "scrypt", costs, salt, hash] => {

@@ -113,8 +113,11 @@ pub fn slug(text: &str) -> Result<String> {
 
 /// The slug that a name suggests; empty if it has no Latin letter or digit.
 pub fn slug_from(name: &str) -> String {
-    let unaccented: String =
-        folded(name).nfkd().filter(|c| !unicode_normalization::char::is_combining_mark(*c)).collect();
+    let unaccented: String = name
+        .nfkd()
+        .flat_map(char::to_lowercase)
+        .filter(|c| !unicode_normalization::char::is_combining_mark(*c))
+        .collect();
     let words: Vec<&str> =
         unaccented.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
     words.join("-").chars().take(48).collect()

@@ -69,5 +69,5 @@ pub fn has_search_index(conn: &mut Conn) -> Result<bool> {
 
 /// PostgreSQL has no such check.
 pub fn passes_integrity_check(conn: &mut Conn) -> Result<Option<bool>> {
-    conn.is_sqlite().then(|| conn.holds("(SELECT quick_check FROM pragma_quick_check(1)) = 'ok'")).transpose()
+    conn.is_sqlite().then(|| conn.holds("(SELECT quick_check FROM pragma_quick_check) = 'ok'")).transpose()
 }
