@@ -1,0 +1,305 @@
+//! The real binary, as an operator runs it.
+
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+
+use keywheel::crypto::{self, keys};
+use keywheel::domain::signing_key::Algorithm;
+
+use crate::support::*;
+
+const OTHER_KEY: &str = "YW5vdGhlciBtYXN0ZXIga2V5IGZvciB0aGUgdGVzdHM=";
+
+pub fn pem(algorithm: Algorithm) -> String {
+    use base64::Engine;
+    let der = crypto::decode_base64(keys::generate(algorithm, 2048).unwrap().expose()).unwrap();
+    format!(
+        "-----BEGIN PRIVATE KEY-----\n{}\n-----END PRIVATE KEY-----\n",
+        base64::engine::general_purpose::STANDARD.encode(der)
+    )
+}
+
+#[derive(Clone)]
+struct Install {
+    storage: Arc<Storage>,
+    variables: Vec<(&'static str, String)>,
+}
+
+struct Running {
+    child: Child,
+    banner: Value,
+    url: String,
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().unwrap();
+        self.child.wait().unwrap();
+    }
+}
+
+impl Install {
+    /// With no configuration but a free port.
+    fn bare() -> Self {
+        Self { storage: Storage::new(), variables: vec![("LISTEN", "127.0.0.1:0".to_owned())] }
+    }
+
+    fn new() -> Self {
+        let bare = Self::bare();
+        bare.with("DATABASE_URL", &bare.storage.url).with("MASTER_KEY", &bare.storage.master_key)
+    }
+
+    fn with(&self, name: &'static str, value: &str) -> Self {
+        Self { variables: [self.variables.clone(), vec![(name, value.to_owned())]].concat(), ..self.clone() }
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_keywheel"));
+        command
+            .args(words.split(' '))
+            .arg("--json")
+            .env_clear()
+            .current_dir(self.storage.dir.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        command.envs(self.variables.iter().map(|(name, value)| (format!("KEYWHEEL_{name}"), value)));
+        command
+    }
+
+    /// Its JSON, or all that it printed if it failed.
+    fn feed(&self, words: &str, input: &[u8]) -> Result<Value, String> {
+        let mut child = self.command(words).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input).unwrap();
+        let output = child.wait_with_output().unwrap();
+        if output.status.success() {
+            Ok(serde_json::from_slice(&output.stdout).unwrap())
+        } else {
+            Err(String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+        }
+    }
+
+    #[track_caller]
+    fn run(&self, words: &str) -> Value {
+        self.feed(words, b"").unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&self, words: &str, saying: &str) {
+        let message = self.feed(words, b"").unwrap_err();
+        assert!(message.contains(saying) && !message.contains("hunter2"), "{message}");
+    }
+
+    fn log(&self) -> String {
+        std::fs::read_to_string(self.storage.dir.path().join("log")).unwrap()
+    }
+
+    fn serve(&self) -> Running {
+        let mut child = self
+            .command("serve")
+            .stderr(std::fs::File::create(self.storage.dir.path().join("log")).unwrap())
+            .spawn()
+            .unwrap();
+        let line =
+            BufReader::new(child.stdout.as_mut().unwrap()).lines().next().unwrap_or_else(|| panic!("{}", self.log()));
+        let banner: Value = serde_json::from_str(&line.unwrap()).unwrap();
+        let url = format!("http://{}", text(&banner["listen"]));
+        assert_eq!(Caller::new(&url).get("/readyz").status, 200);
+        Running { child, banner, url }
+    }
+}
+
+fn moved(browser: &Browser, server: &Running) -> Browser {
+    Browser { caller: browser.at(&server.url), ..browser.clone() }
+}
+
+#[test]
+fn the_first_start_needs_nothing_and_a_kill_loses_nothing() {
+    let install = Install::bare();
+    let first = install.serve();
+    let mode = |path| install.storage.dir.path().join(path).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!([mode("keywheel-data"), mode("keywheel-data/master.key")], [0o700, 0o600]);
+    let (secret_key, setup_url) = (text(&first.banner["secret_key"]), text(&first.banner["setup_url"]));
+    assert_eq!(
+        Caller::new(&first.url).bearing(&secret_key).get("/api/v1/instance").ok()["url"],
+        first.url.replace("127.0.0.1", "localhost")
+    );
+    Caller::new(&setup_url).get("");
+    let ann = Browser::new(&first.url).sign_up(ANN);
+    let token = ann.token();
+    drop(first);
+
+    let stored = ["keywheel.db", "keywheel.db-wal"]
+        .map(|name| std::fs::read(install.storage.dir.path().join("keywheel-data").join(name)).unwrap())
+        .concat();
+    let kept = install.log() + &String::from_utf8_lossy(&stored);
+    for secret in
+        [PASSWORD, &secret_key, &token, &ann.cookie("__client").unwrap(), setup_url.rsplit('=').next().unwrap(), "MIIE"]
+    {
+        assert!(!kept.contains(secret), "{secret}");
+    }
+    install
+        .feed("operators create --email op@example.com --password-stdin", format!("{PASSWORD}\r\n").as_bytes())
+        .unwrap();
+    let mut second = install.with("LOG_FORMAT", "json").serve();
+    assert_eq!((second.banner.get("secret_key"), second.banner.get("setup_url")), (None, None));
+    assert_eq!(kid(&moved(&ann, &second).token()), kid(&token));
+    Browser::new(&format!("{}/dashboard", second.url)).sign_in("op@example.com");
+
+    rustix::process::kill_process(rustix::process::Pid::from_child(&second.child), rustix::process::Signal::TERM)
+        .unwrap();
+    assert!(second.child.wait().unwrap().success());
+    assert!(
+        install
+            .log()
+            .lines()
+            .map(|line| serde_json::from_str::<Value>(line).unwrap())
+            .any(|line| line["status"] == 200)
+    );
+    std::fs::remove_file(install.storage.dir.path().join("keywheel-data/master.key")).unwrap();
+    install.fails("serve", "cannot read the master key");
+}
+
+#[test]
+fn a_bad_value_stops_the_start_with_its_name() {
+    let install = Install::bare();
+    let cases = [
+        ("LISTEN", "nowhere"),
+        ("PUBLIC_URL", "auth.example.com"),
+        ("DATABASE_URL", "mysql://u:hunter2@localhost/db"),
+        ("MASTER_KEY", "hunter2"),
+        ("MASTER_KEY_FILE", "absent"),
+        ("TRUSTED_PROXIES", "10.0.0.0/33"),
+        ("RATE_LIMITS", "maybe"),
+        ("WORKERS", "0"),
+        ("LOG_FORMAT", "xml"),
+        ("SMTP_URL", "smtp://u:hunter2@localhost"),
+        ("SMS_WEBHOOK_URL", "hunter2"),
+        ("TWILIO_ACCOUNT_SID", "AC1"),
+    ];
+    for (name, value) in cases {
+        install.with(name, value).fails("serve", name);
+    }
+    let postgres = install.with("DATABASE_URL", "postgres://u:hunter2%zz@127.0.0.1/db");
+    postgres.fails("serve", "MASTER_KEY is required");
+    postgres.with("MASTER_KEY", OTHER_KEY).fails("serve", "DATABASE_URL");
+    install.fails("serve --database-url postgres://u:hunter2@127.0.0.1/db", "not on the command line");
+}
+
+#[test]
+fn commands_act_on_a_running_server() {
+    let install = Install::new();
+    let server = install.serve();
+    assert_eq!(install.run("environments create Staging")["url"], format!("{}/e/staging", text(&server.banner["url"])));
+    assert_eq!(pluck(&install.run("environments list"), "slug"), ["default", "staging"]);
+    install.fails("keys list --environment nope", "no environment named");
+    install.fails("api-keys create --environment dashboard", "no API keys");
+
+    let key = install.run("api-keys create --environment staging");
+    let backend = Caller::new(&server.url).bearing(&text(&key["secret"]));
+    assert_eq!(backend.get("/api/v1/instance").ok()["name"], "staging");
+    assert!(!install.run("api-keys list --environment staging").to_string().contains(&text(&key["secret"])));
+    install.run(&format!("api-keys revoke {} --environment staging", text(&key["id"])));
+    assert_eq!(backend.get("/api/v1/instance").status, 401);
+
+    let ann = Browser::new(&server.url).sign_up(ANN);
+    for algorithm in Algorithm::ALL {
+        let pem = format!("\u{feff}Bag Attributes\r\n{}", pem(*algorithm).replace('\n', "\r\n"));
+        let imported = text(&install.feed("keys import -", pem.as_bytes()).unwrap()["id"]);
+        install.fails("keys rotate", "next_key_too_new");
+        install.run("keys rotate --force");
+        assert_eq!(kid(&ann.token()), imported);
+        install.run(&format!("keys revoke {imported}"));
+        assert!(install.feed("keys import -", pem.as_bytes()).unwrap_err().contains("revoked"));
+    }
+    assert!(
+        install
+            .feed("keys import -", b"-----BEGIN PUBLIC KEY-----\nAA==\n-----END PUBLIC KEY-----")
+            .unwrap_err()
+            .contains("cannot sign")
+    );
+    install.fails("keys revoke -x", "No such signing key");
+    assert_eq!(install.run("jobs run expire-sessions")["outcome"], "expired 0");
+    assert_eq!(
+        pluck(&install.run("jobs list"), "name"),
+        ["rotate-signing-key", "expire-sessions", "purge", "deliver-messages"]
+    );
+    assert!(!pluck(&install.run("doctor"), "status").contains(&json!("failed")));
+}
+
+/// Ann with an authenticator app, and a token session.
+fn populate(server: &Running) -> (Browser, Value) {
+    let ann = Browser::new(&server.url).sign_up(ANN);
+    let pair = ann.post("/v1/auth/sign-in", json!({"identifier": ANN, "password": PASSWORD})).ok();
+    let secret = totp_rs::Secret::try_from_base32(text(&ann.poke("/v1/me/totp").response()["secret"])).unwrap();
+    let code = totp_rs::Builder::new().with_secret(secret).build().unwrap().generate_current().to_string();
+    ann.post("/v1/me/totp/verify", json!({"code": code})).ok();
+    (ann, pair)
+}
+
+#[test]
+fn the_previous_master_key_reseals_and_the_old_node_stops_signing() {
+    let install = Install::new();
+    let old_node = install.serve();
+    let (ann, pair) = populate(&old_node);
+    let (signed_with, changed) = (kid(&ann.token()), install.with("MASTER_KEY", OTHER_KEY));
+    changed.fails("serve", "the master key is not the one");
+    changed.fails("doctor", "the master key is not the one");
+    drop(changed.with("PREVIOUS_MASTER_KEY", &install.storage.master_key).serve());
+    assert_eq!(ann.mint().status, 503);
+
+    let server = changed.serve();
+    let ann = moved(&ann, &server);
+    assert_eq!(kid(&ann.token()), signed_with);
+    assert_eq!(ann.on_session("verify", json!({"strategy": "totp", "code": "abcdef"})).outcome(), "422 incorrect_code");
+    ann.post("/v1/auth/refresh", pair).ok();
+}
+
+#[test]
+fn a_lost_master_key_costs_only_what_the_command_says() {
+    let install = Install::new();
+    let (ann, pair) = populate(&install.serve());
+    let (lost_kid, replaced) =
+        (install.run("keys list")["data"][0]["id"].take(), install.with("MASTER_KEY", OTHER_KEY));
+    install.fails("db reset-master-key --confirm", "nothing to reset");
+    replaced.fails("db reset-master-key", "authenticator enrolments");
+    replaced.run("db reset-master-key --confirm");
+    let server = replaced.serve();
+    let ann = moved(&ann, &server);
+    assert_ne!(kid(&ann.token()), lost_kid);
+    assert_eq!(Browser::new(&server.url).sign_in(ANN).attempt["status"], "complete");
+    assert_eq!(ann.post("/v1/auth/refresh", pair).status, 401);
+}
+
+#[test]
+fn a_backup_and_a_copy_of_it_keep_sessions_keys_and_tokens() {
+    let install = Install::new().with("PUBLIC_URL", "http://localhost:3000");
+    let source = install.serve();
+    let (ann, pair) = populate(&source);
+    let token = ann.token();
+    install.run("db backup backup.db");
+    install.fails("db backup backup.db", "already exists");
+
+    let (target, backup) = (Storage::new(), install.with("DATABASE_URL", "sqlite:backup.db"));
+    let counts = backup.run(&format!("db copy {}", target.url));
+    assert!(counts["data"].as_array().unwrap().contains(&json!({"table": "sessions", "rows": 2})));
+    backup.fails(&format!("db copy {}", target.url), "already holds");
+    let server = install.with("DATABASE_URL", &target.url).serve();
+    assert_eq!(Caller::new(&server.url).bearing(&token).get("/v1/me").ok()["totp_enabled"], true);
+    assert_eq!(kid(&moved(&ann, &server).token()), kid(&token));
+    Caller::new(&server.url).post("/v1/auth/refresh", pair).ok();
+    assert_eq!(
+        Caller::new(&server.url).bearing(&text(&source.banner["secret_key"])).get("/api/v1/users?query=ann@ex").ok()["total_count"],
+        1
+    );
+}
+
+#[test]
+fn a_database_from_a_newer_version_is_refused_untouched() {
+    let install = Install::new();
+    install.run("keys list");
+    install.storage.execute("INSERT INTO __diesel_schema_migrations (version) VALUES ('9999')");
+    install.fails("serve", "newer version");
+    assert_eq!((install.storage.rows("jobs"), install.storage.rows("api_keys")), (0, 0));
+}

@@ -1,0 +1,114 @@
+//! Every kind of credential at every kind of door.
+
+use keywheel::domain::api_key::ApiKeyKind;
+
+use crate::identity::Tenant;
+use crate::impersonation::impersonate;
+use crate::support::*;
+
+#[test]
+fn only_the_intended_pairs_open() {
+    let (server, ann) = TestServer::with_ann();
+    let (tenant, access_key) = (Tenant::new(&server), server.api_key("default", ApiKeyKind::Access));
+    let pair = || server.backend.post("/sessions", json!({"user_id": ann.user_id})).ok();
+    let attempt = server.anyone().post("/v1/auth/sign-in", json!({"identifier": ANN, "strategy": "email_code"})).ok();
+    let own_session = ["read me", "change me", "verify"];
+    let credentials: [(&str, String, &[&str]); 11] = [
+        ("session token", ann.token(), &own_session),
+        ("__session cookie", ann.cookie("__session").unwrap(), &own_session),
+        ("__client cookie", ann.cookie("__client").unwrap(), &["mint", "read me by cookie"]),
+        ("access token", text(&pair()["access_token"]), &own_session),
+        ("refresh token", text(&pair()["refresh_token"]), &["refresh", "sign out"]),
+        ("attempt token", text(&attempt["attempt_token"]), &["continue"]),
+        ("impersonation token", impersonate(&server, &access_key, ANN, Value::Null), &["read me", "verify"]),
+        ("identity token", tenant.sign(Value::Null), &["resolve"]),
+        ("resolved token", text(&tenant.resolve(&tenant.sign(Value::Null)).ok()["token"]), &["read me", "verify"]),
+        ("secret key", server.api_key("default", ApiKeyKind::Secret), &["backend"]),
+        ("access key", access_key, &["graphql"]),
+    ];
+
+    let opens = |reply: Reply| {
+        assert!(matches!(reply.status, 200 | 202 | 401 | 403), "{reply:?}");
+        reply.status < 300
+    };
+    let in_cookie = |name: &str, value: &str| server.anyone().with("Cookie", &format!("{name}={value}"));
+    let in_body = |path: &str, field: &str, value: &str| {
+        opens(server.anyone().post(path, json!({field: value, "strategy": "email_code"})))
+    };
+    let mint = format!("/v1/client/sessions/{}/tokens", ann.sid);
+    for (name, value, expected) in credentials {
+        let both_cookies = format!("{value}; __session={value}");
+        let doors = [
+            ("mint", opens(in_cookie("__client", &value).poke(&mint))),
+            ("mint by bearer", opens(server.bearer(&value).poke(&mint))),
+            ("read me by cookie", opens(in_cookie("__client", &value).get("/v1/me"))),
+            ("read me by __session", opens(in_cookie("__session", &value).get("/v1/me"))),
+            ("read me", opens(server.bearer(&value).get("/v1/me"))),
+            ("change me", opens(server.bearer(&value).patch("/v1/me", json!({})))),
+            ("verify", server.backend.post("/tokens/verify", json!({"token": value})).ok()["active"] == true),
+            ("refresh", in_body("/v1/auth/refresh", "refresh_token", &value)),
+            ("sign out", in_body("/v1/auth/sign-out", "refresh_token", &value)),
+            ("continue", in_body("/v1/auth/continue", "attempt_token", &value)),
+            ("resolve", opens(tenant.resolve(&value))),
+            ("backend", opens(server.bearer(&value).get("/api/v1/users"))),
+            ("graphql", impersonate(&server, &value, ANN, Value::Null) != "UNAUTHENTICATED"),
+            (
+                "operators' API",
+                opens(in_cookie("__client", &value).get("/dashboard/v1/me"))
+                    || opens(server.bearer(&value).get("/dashboard/v1/me")),
+            ),
+            ("dashboard", in_cookie("__client", &both_cookies).bearing(&value).get("/dashboard").status == 200),
+        ];
+        let opened: Vec<_> = doors.into_iter().filter(|(_, opened)| *opened).map(|(door, _)| door).collect();
+        assert_eq!(opened, expected, "{name}");
+    }
+}
+
+/// The documented routes that take this security scheme, with a made-up id for each parameter.
+fn routes_taking(server: &TestServer, scheme: &str) -> Vec<(String, String)> {
+    let paths = server.anyone().get("/openapi.json").ok()["paths"].take();
+    let operations = paths
+        .as_object()
+        .unwrap()
+        .iter()
+        .flat_map(|(path, methods)| methods.as_object().unwrap().iter().map(move |each| (path, each)));
+    let taking = operations.filter(|(_, (_, operation))| operation["security"].to_string().contains(scheme));
+    taking.map(|(path, (method, _))| (method.to_uppercase(), path.replace(['{', '}'], ""))).collect()
+}
+
+#[test]
+fn a_delegated_session_reads_me_and_nothing_else() {
+    let (server, _) = TestServer::with_ann();
+    let tenant = Tenant::new(&server);
+    let tokens = [
+        impersonate(&server, &server.api_key("default", ApiKeyKind::Access), ANN, Value::Null),
+        text(&tenant.resolve(&tenant.sign(json!({"role": "admin"}))).ok()["token"]),
+    ];
+    let routes = routes_taking(&server, "sessionToken");
+    assert!(routes.len() > 40);
+    for token in tokens {
+        for (method, path) in &routes {
+            let expected =
+                if (method.as_str(), path.as_str()) == ("GET", "/v1/me") { "200" } else { "403 permission_denied" };
+            assert_eq!(server.bearer(&token).send(method, path, b"").outcome(), expected, "{method} {path}");
+        }
+        let sid = text(&server.claims(&token)["sid"]);
+        assert_eq!(server.backend.poke(&format!("/sessions/{sid}/tokens")).outcome(), "403 permission_denied");
+    }
+}
+
+#[test]
+fn every_backend_route_needs_a_secret_key() {
+    let (server, ann) = TestServer::with_ann();
+    let (routes, user) = (routes_taking(&server, "secretKey"), ann.bearing(&ann.token()));
+    assert!(routes.len() > 50);
+    assert!(
+        routes_taking(&server, "")
+            .iter()
+            .filter(|(_, path)| path.starts_with("/api/"))
+            .all(|route| routes.contains(route))
+    );
+    for (method, path) in routes {
+        assert_eq!(user.send(&method, &path, b"").outcome(), "401 authentication_invalid", "{method} {path}");
+    }
+}

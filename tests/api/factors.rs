@@ -1,0 +1,162 @@
+use crate::support::*;
+
+fn factor_claims(server: &TestServer, browser: &Browser) -> Value {
+    let claims = server.claims(&browser.token());
+    json!([claims["tfe"], claims["mfa"], claims["pnv"], claims["dsf"]])
+}
+
+#[test]
+fn the_claims_follow_each_enrolment_and_removal() {
+    let (server, ann) = TestServer::with_ann();
+    assert_eq!(ann.poke("/v1/me/backup-codes").outcome(), "409 second_factor_missing");
+    let phone = ann.enrol_phone(&server);
+    assert_eq!(factor_claims(&server, &ann), json!([true, ["phone_code"], true, "phone_code"]));
+    ann.enrol_totp(&server);
+    ann.poke("/v1/me/backup-codes").ok();
+    assert_eq!(factor_claims(&server, &ann), json!([true, ["totp", "backup_code", "phone_code"], true, "totp"]));
+    ann.patch(&phone, json!({"default_second_factor": true})).ok();
+    assert_eq!(factor_claims(&server, &ann)[3], "phone_code");
+    ann.patch(&phone, json!({"reserved_for_second_factor": false})).ok();
+    assert_eq!(factor_claims(&server, &ann), json!([true, ["totp", "backup_code"], true, "totp"]));
+    ann.delete("/v1/me/totp").ok();
+    assert_eq!(factor_claims(&server, &ann), json!([false, [], true, null]));
+    assert_eq!(server.storage.rows("backup_codes"), 0);
+}
+
+#[test]
+fn totp_enrolment_shows_its_secret_once_and_counts_only_when_confirmed() {
+    let (server, ann) = TestServer::with_ann();
+    let begun = ann.poke("/v1/me/totp").response();
+    let secret = text(&begun["secret"]);
+    assert_eq!(
+        begun["otpauth_uri"],
+        format!("otpauth://totp/Keywheel:ann%40example.com?secret={secret}&issuer=Keywheel")
+    );
+    assert!(text(&begun["qr_code_data_url"]).starts_with("data:image/svg+xml;base64,"));
+    assert!(!server.storage.select("SELECT secret FROM totps").contains(&secret));
+    assert_eq!(ann.post("/v1/me/totp/verify", json!({"code": "abcdef"})).outcome(), "422 incorrect_code");
+    assert_eq!(server.browser().sign_in(ANN).attempt["status"], "complete");
+    server.travel(5 * SECOND);
+    assert_eq!(ann.post("/v1/me/totp/verify", json!({"code": server.totp(&secret)})).response()["secret"], Value::Null);
+    assert_eq!(server.claims(&ann.token())["fva"], json!([5, 0]));
+    assert_eq!(ann.poke("/v1/me/totp").outcome(), "409 already_verified");
+}
+
+#[test]
+fn a_totp_step_works_once_within_one_step_of_now() {
+    let (server, ann) = TestServer::with_ann();
+    let secret = ann.enrol_totp(&server);
+    let browsers: Vec<_> =
+        (0..4).map(|_| server.browser().sign_in(ANN)).map(|browser| (browser.challenge("totp"), browser)).collect();
+    let answer = |n: usize, code: &str| browsers[n].1.post(&browsers[n].0, json!({"code": code}));
+    assert_eq!(answer(0, &server.totp(&secret)).outcome(), "422 incorrect_code", "spent by the enrolment");
+    let codes = [(); 3].map(|()| (server.travel(30 * SECOND), server.totp(&secret)).1);
+    assert_eq!(answer(0, &codes[0]).outcome(), "422 incorrect_code");
+    let replies = at_once(4, |n| answer(n, &codes[1]));
+    assert_eq!((count_of(&replies, "200"), count_of(&replies, "422 incorrect_code")), (1, 3));
+}
+
+#[test]
+fn a_backup_code_works_once_in_any_spelling() {
+    let (server, ann) = TestServer::with_ann();
+    ann.enrol_totp(&server);
+    let replaced = text(&ann.poke("/v1/me/backup-codes").response()["codes"][0]);
+    let codes = ann.poke("/v1/me/backup-codes").response()["codes"].take();
+    assert_eq!(codes.as_array().unwrap().len(), 10);
+    let typed = format!("{} - {}", text(&codes[0])[..5].to_uppercase(), &text(&codes[0])[5..]);
+    let sign_in = |code: &str| {
+        let mut browser = server.browser().sign_in(ANN);
+        browser.answer(&browser.challenge("backup_code"), code)
+    };
+    assert_eq!(sign_in(&replaced).outcome(), "422 incorrect_code");
+    assert_eq!(count_of(&at_once(4, |_| sign_in(&typed)), "200"), 1);
+}
+
+#[test]
+fn no_first_factor_stands_in_for_the_second() {
+    let (server, ann) = TestServer::with_ann();
+    ann.enrol_phone(&server);
+    let mut browser = server.browser().start(ANN);
+    let open = |browser: &Browser, strategy| {
+        browser.post(&format!("{}/challenges", browser.attempt_path()), json!({"strategy": strategy})).fault()
+    };
+    assert_eq!(open(&browser, "phone_code"), "422 form_param_invalid strategy");
+    browser.answer(&browser.challenge("email_code"), &server.last_code(ANN)).ok();
+    assert_eq!((&browser.attempt["supported_strategies"], browser.cookie("__session")), (&json!(["phone_code"]), None));
+    for strategy in ["password", "email_code", "reset_password_email_code", "totp"] {
+        assert_eq!(open(&browser, strategy), "422 form_param_invalid strategy");
+    }
+    server.travel(20 * SECOND);
+    browser.answer(&browser.challenge("phone_code"), &server.last_code(PHONE)).ok();
+    assert_eq!(server.claims(&browser.token())["fva"], json!([20, 0]));
+}
+
+#[test]
+fn knowing_the_password_buys_no_more_guesses_at_the_second_factor() {
+    let (server, ann) = TestServer::with_ann();
+    ann.enrol_totp(&server);
+    server.configure(json!({"lockout": {"max_attempts": 3}}));
+    for _ in 0..3 {
+        let mut browser = server.browser().sign_in(ANN);
+        assert_eq!(browser.answer(&browser.challenge("totp"), "abcdef").outcome(), "422 incorrect_code");
+    }
+    assert_eq!(server.browser().try_sign_in(ANN, PASSWORD).outcome(), "403 user_locked");
+}
+
+#[test]
+fn a_pending_session_can_only_mint_read_enrol_and_leave() {
+    let server = TestServer::start();
+    server.configure(json!({"multi_factor": {"required": true}}));
+    let (ann, thief) = (server.browser().sign_up(ANN), server.browser().sign_in(ANN));
+    assert_eq!(server.claims(&ann.token())["sts"], "pending");
+    assert_eq!(server.backend.post("/tokens/verify", json!({"token": ann.token()})).ok()["active"], false);
+    ann.get("/v1/me").ok();
+    for (method, path) in [
+        ("PATCH", "/v1/me"),
+        ("DELETE", "/v1/me"),
+        ("POST", "/v1/me/change-password"),
+        ("POST", "/v1/me/email-addresses"),
+        ("GET", "/v1/me/sessions"),
+    ] {
+        assert_eq!(ann.send(method, path, b"").outcome(), "403 permission_denied", "{method} {path}");
+    }
+    ann.enrol_phone(&server);
+    assert_eq!(server.claims(&ann.token())["sts"], "active");
+    assert_eq!(thief.mint().outcome(), "401 session_not_active", "it never proved the new factor");
+    server.backend.delete(&format!("/users/{}/mfa", ann.user_id)).ok();
+    assert_eq!(server.claims(&ann.token())["sts"], "pending");
+    server.configure(json!({"multi_factor": {"required": false}}));
+    assert_eq!(server.claims(&ann.token())["sts"], "active");
+}
+
+#[test]
+fn sensitive_changes_need_the_strongest_factor_within_ten_minutes() {
+    let (server, ann) = TestServer::with_ann();
+    let phone = ann.enrol_phone(&server);
+    server.travel(10 * MINUTE + 1);
+    ann.on_session("verify", json!({"strategy": "password", "password": PASSWORD})).ok();
+    assert_eq!(server.claims(&ann.token())["fva"], json!([0, 600]));
+    let body = json!({"email_address": BOB, "current_password": PASSWORD, "new_password": "quite-another-phrase"});
+    let changes = [
+        ("POST", "/v1/me/totp"),
+        ("DELETE", "/v1/me/totp"),
+        ("POST", "/v1/me/backup-codes"),
+        ("DELETE", "/v1/me/backup-codes"),
+        ("POST", "/v1/me/email-addresses"),
+        ("PATCH", &phone),
+        ("DELETE", &phone),
+        ("POST", "/v1/me/change-password"),
+        ("DELETE", "/v1/me"),
+    ];
+    for (method, path) in changes {
+        assert_eq!(ann.call(method, path, body.clone()).outcome(), "403 reverification_required", "{method} {path}");
+    }
+    ann.on_session("verify", json!({"strategy": "phone_code"})).ok();
+    assert_eq!(ann.delete("/v1/me").status, 403, "sending a code proves nothing");
+    let proof = json!({"strategy": "phone_code", "code": server.last_code(PHONE)});
+    ann.on_session("verify", proof.clone()).ok();
+    assert_eq!(ann.on_session("verify", proof).outcome(), "422 verification_expired");
+    ann.delete("/v1/me").ok();
+    assert_eq!((ann.mint().outcome().as_str(), ann.cookie("__session")), ("401 session_not_active", None));
+    assert_eq!(server.storage.rows("users") + server.storage.rows("addresses"), 0);
+}

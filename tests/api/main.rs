@@ -1,0 +1,31 @@
+//! The server through its public surface. On SQLite by default; with `KEYWHEEL_TEST_POSTGRES` set to the URL of a
+//! PostgreSQL server (without a database name), each test gets a database of its own there.
+#![allow(clippy::unwrap_used)]
+
+mod addresses;
+mod architecture;
+mod bad_input;
+mod cli;
+mod cookies;
+mod doors;
+mod environments;
+mod events;
+mod factors;
+mod identity;
+mod impersonation;
+mod jobs;
+mod keys;
+mod limits;
+mod nodes;
+mod organizations;
+mod outbox;
+mod parsers;
+mod promises;
+mod properties;
+mod roles;
+mod sessions;
+mod sign_in;
+mod sign_up;
+mod support;
+mod token_sessions;
+mod users;

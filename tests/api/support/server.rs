@@ -1,0 +1,230 @@
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use diesel::connection::{Connection, SimpleConnection};
+use keywheel::delivery::Transports;
+use keywheel::domain::api_key::ApiKeyKind;
+use keywheel::domain::audit::ActorKind;
+use keywheel::domain::environment::Location;
+use keywheel::domain::time::Clock;
+use keywheel::http::{Options, Server};
+use keywheel::jobs;
+use keywheel::services::{App, Config, Ctx, api_keys};
+use keywheel::store::DatabaseUrl;
+use tempfile::TempDir;
+
+use super::{Browser, Caller, PASSWORD, SECOND, Value, json, pluck, text, verified};
+
+/// 2030-01-01. Time stands still unless a test moves it.
+const START: i64 = 1_893_456_000_000;
+
+pub struct TestClock(AtomicI64);
+
+impl Clock for TestClock {
+    fn now(&self) -> i64 {
+        self.0.load(Ordering::SeqCst)
+    }
+}
+
+/// An empty database, and the clock and master key that its servers share.
+pub struct Storage {
+    pub dir: TempDir,
+    pub url: String,
+    pub master_key: String,
+    clock: Arc<TestClock>,
+}
+
+impl Storage {
+    pub fn new() -> Arc<Self> {
+        let dir = tempfile::tempdir().unwrap();
+        let url = match std::env::var("KEYWHEEL_TEST_POSTGRES") {
+            Ok(server) => {
+                let name = format!("test_{:x}", rand::random::<u64>());
+                let mut admin = diesel::PgConnection::establish(&format!("{server}/postgres")).unwrap();
+                admin.batch_execute(&format!("CREATE DATABASE {name}")).unwrap();
+                format!("{server}/{name}")
+            }
+            Err(_) => format!("sqlite:{}", dir.path().join("keywheel.db").display()),
+        };
+        // Base64 of "a master key only for the tests!".
+        let master_key = "YSBtYXN0ZXIga2V5IG9ubHkgZm9yIHRoZSB0ZXN0cyE=".to_owned();
+        Arc::new(Self { dir, url, master_key, clock: Arc::new(TestClock(START.into())) })
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        self.url.starts_with("sqlite:")
+    }
+
+    fn connect(&self) -> keywheel::store::Conn {
+        match self.url.strip_prefix("sqlite:") {
+            Some(path) => keywheel::store::Conn::Sqlite(Connection::establish(path).unwrap()),
+            None => keywheel::store::Conn::Postgres(Connection::establish(&self.url).unwrap()),
+        }
+    }
+
+    pub fn execute(&self, sql: &str) {
+        let mut conn = self.connect();
+        conn.batch_execute(if self.is_sqlite() { "PRAGMA busy_timeout = 10000" } else { "SELECT 1" }).unwrap();
+        conn.batch_execute(sql).unwrap();
+    }
+
+    /// The one value that a query gives, as text.
+    pub fn select(&self, query: &str) -> String {
+        use diesel::RunQueryDsl;
+        let value = diesel::dsl::sql::<diesel::sql_types::Text>(&format!("coalesce(CAST(({query}) AS TEXT), 'NULL')"));
+        diesel::select(value).get_result(&mut self.connect()).unwrap()
+    }
+
+    pub fn rows(&self, table: &str) -> usize {
+        self.select(&format!("SELECT count(*) FROM {table}")).parse().unwrap()
+    }
+}
+
+#[derive(Default)]
+pub struct Setup {
+    pub storage: Option<Arc<Storage>>,
+    /// The server's own address if `None`.
+    pub public_url: Option<&'static str>,
+    pub transports: Transports,
+    pub rate_limits: bool,
+    pub trusted_proxies: &'static [&'static str],
+}
+
+/// A server in this process, on a real socket and a real database. Its jobs run only when a test runs them.
+pub struct TestServer {
+    /// Where it listens, with the public URL's path.
+    pub url: String,
+    pub backend: Caller,
+    pub metrics_url: String,
+    pub app: Arc<App>,
+    _server: Server,
+    pub storage: Arc<Storage>,
+}
+
+impl Setup {
+    pub fn start(self) -> TestServer {
+        let storage = self.storage.unwrap_or_else(Storage::new);
+        let [listener, metrics] = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+        let [origin, metrics_url] =
+            [&listener, &metrics].map(|socket| format!("http://{}", socket.local_addr().unwrap()));
+        let public = Location::parse(self.public_url.unwrap_or(&origin)).unwrap();
+        let url = format!("{origin}{}", public.path);
+        let config = Config {
+            data_dir: storage.dir.path().to_owned(),
+            database: DatabaseUrl::parse(&storage.url.as_str().into()).unwrap(),
+            pool_size: 8,
+            public_url: Some(public),
+            master_key: Some(storage.master_key.as_str().into()),
+            previous_master_key: None,
+            transports: self.transports,
+            rate_limits: self.rate_limits,
+            clock: storage.clock.clone(),
+        };
+        let app = App::open(config).unwrap();
+        let trusted_proxies = self.trusted_proxies.iter().map(|network| network.parse().unwrap()).collect();
+        let _server = Server::start(
+            app.clone(),
+            Options { listener, metrics_listener: Some(metrics), workers: 1, trusted_proxies },
+        )
+        .unwrap();
+        let mut server = TestServer { backend: Caller::default(), url, metrics_url, app, _server, storage };
+        server.backend =
+            server.bearer(&server.api_key("default", ApiKeyKind::Secret)).at(&format!("{}/api/v1", server.url));
+        server
+    }
+}
+
+impl TestServer {
+    pub fn start() -> Self {
+        Setup::default().start()
+    }
+
+    /// A server with ann signed up in a browser.
+    pub fn with_ann() -> (Self, Browser) {
+        let server = Self::start();
+        let ann = server.browser().sign_up(super::ANN);
+        (server, ann)
+    }
+
+    pub fn travel(&self, millis: i64) {
+        self.storage.clock.0.fetch_add(millis, Ordering::SeqCst);
+    }
+
+    pub fn now(&self) -> i64 {
+        self.app.now()
+    }
+
+    pub fn seconds(&self) -> i64 {
+        self.now() / SECOND
+    }
+
+    pub fn anyone(&self) -> Caller {
+        Caller::new(&self.url)
+    }
+
+    pub fn bearer(&self, token: &str) -> Caller {
+        self.anyone().bearing(token)
+    }
+
+    pub fn browser(&self) -> Browser {
+        Browser::new(&self.url)
+    }
+
+    /// What the command line acts through.
+    pub fn ctx(&self, slug: &str) -> Ctx {
+        Ctx::new(&self.app, self.app.refresh().unwrap().by_slug(slug).unwrap(), ActorKind::Cli)
+    }
+
+    pub fn api_key(&self, slug: &str, kind: ApiKeyKind) -> String {
+        api_keys::create(&self.ctx(slug), kind, None).unwrap().1.expose().to_owned()
+    }
+
+    pub fn run_job(&self, name: &str) -> String {
+        jobs::run_now(&self.app, jobs::named(name).unwrap()).unwrap()
+    }
+
+    #[track_caller]
+    pub fn configure(&self, settings: Value) {
+        self.backend.patch("/instance", settings).ok();
+    }
+
+    pub fn jwks(&self) -> Value {
+        self.anyone().get("/.well-known/jwks.json").ok()
+    }
+
+    pub fn kids(&self) -> Vec<String> {
+        pluck(&self.jwks()["keys"], "kid").iter().map(text).collect()
+    }
+
+    #[track_caller]
+    pub fn claims(&self, token: &str) -> Value {
+        verified(token, &self.jwks()).expect("the token does not verify against JWKS")
+    }
+
+    #[track_caller]
+    pub fn last_code(&self, to: &str) -> String {
+        text(&self.backend.get(&format!("/messages?to={}", to.replace('+', "%2B"))).ok()["data"][0]["code"])
+    }
+
+    pub fn totp(&self, secret: &str) -> String {
+        let totp =
+            totp_rs::Builder::new().with_secret(totp_rs::Secret::try_from_base32(secret).unwrap()).build().unwrap();
+        totp.generate(self.seconds() as u64).to_string()
+    }
+
+    /// A user with the usual password and a verified address. Returns the id.
+    #[track_caller]
+    pub fn create_user(&self, email: &str) -> String {
+        text(&self.backend.post("/users", json!({"email_address": [email], "password": PASSWORD})).ok()["id"])
+    }
+
+    pub fn session(&self, sid: &str) -> Value {
+        self.backend.get(&format!("/sessions/{sid}")).ok()
+    }
+
+    /// The actions in the audit log, newest first.
+    pub fn audited(&self) -> Vec<String> {
+        pluck(&self.backend.get("/audit-events?limit=500").ok(), "action").iter().map(text).collect()
+    }
+}
