@@ -85,6 +85,8 @@ entity!(Session, "sess", "session");
 pub enum Activity {
     /// The stored time is recent enough.
     Skip,
+    /// Worth writing if the node has little else to write.
+    IfQuiet,
     Batch,
     /// Losing this one could end the session early.
     WriteThrough,
@@ -144,6 +146,8 @@ impl Session {
             Activity::Skip
         } else if closing || idle > timeout / 8 {
             Activity::WriteThrough
+        } else if idle < (timeout / 100).min(15 * MINUTE) {
+            Activity::IfQuiet
         } else {
             Activity::Batch
         }

@@ -1,6 +1,5 @@
 //! From actix to a handler and back, with every wait bounded.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use actix_web::http::{Method, header};
@@ -11,7 +10,7 @@ use super::gateway::request_id;
 use super::place::nothing_here;
 use super::reply::{self, Reply};
 use super::request::Request;
-use super::routes::{Handler, Route, Routes};
+use super::routes::Handler;
 use super::server::State;
 use super::{body, pages};
 use crate::domain::{Code, Error, Result};
@@ -21,27 +20,6 @@ const ANSWER_WITHIN: Duration = Duration::from_secs(15);
 /// How long something that can be served from memory waits for the database.
 const REFRESH_WITHIN: Duration = Duration::from_secs(1);
 
-pub fn mount(config: &mut web::ServiceConfig, routes: &Routes) {
-    let mut by_path: Vec<Vec<&Route>> = Vec::new();
-    for route in &routes.all {
-        match by_path.iter_mut().find(|siblings| siblings[0].path == route.path) {
-            Some(siblings) => siblings.push(route),
-            None => by_path.push(vec![route]),
-        }
-    }
-    for siblings in by_path {
-        let choices: Arc<[_]> =
-            siblings.iter().map(|route| (route.method.clone(), route.handler.clone(), route.limit)).collect();
-        config.service(
-            web::resource(siblings[0].path.as_str())
-                .to(move |state, request, payload| answer(choices.clone(), state, request, payload)),
-        );
-    }
-    config.default_service(web::to(|request: HttpRequest| async move {
-        failure(&request, &nothing_here()).into_response()
-    }));
-}
-
 fn failure(request: &HttpRequest, error: &Error) -> Reply {
     if let Some(page) = pages::instead_of_json(request, error) {
         return page;
@@ -50,19 +28,19 @@ fn failure(request: &HttpRequest, error: &Error) -> Reply {
     Reply::error(error, request_id(request))
 }
 
-async fn answer(
-    choices: Arc<[(Method, Handler, Option<Limit>)]>,
-    state: web::Data<State>,
-    request: HttpRequest,
-    payload: web::Payload,
-) -> HttpResponse {
+pub async fn answer(state: web::Data<State>, request: HttpRequest, payload: web::Payload) -> HttpResponse {
+    let path = request.match_info().unprocessed();
     let wanted = if request.method() == Method::HEAD { &Method::GET } else { request.method() };
-    let Some((_, handler, limit)) = choices.iter().find(|(method, ..)| method == wanted) else {
-        let allowed = choices.iter().map(|(method, ..)| method.as_str()).collect::<Vec<_>>().join(", ");
+    let Some(route) = state.routes.at(path).find(|route| route.method == wanted) else {
+        let allowed = state.routes.at(path).map(|route| route.method.as_str()).collect::<Vec<_>>().join(", ");
+        if allowed.is_empty() {
+            return failure(&request, &nothing_here()).into_response();
+        }
         let error = Code::MethodNotAllowed.because(format!("This path takes {allowed}."));
         return failure(&request, &error).with(header::ALLOW, allowed).into_response();
     };
-    let outcome = run(handler, *limit, Request::new(state.into_inner(), &request), &request, payload).await;
+    let whole = Request::new((*state).clone(), &request, route.parameters(path));
+    let outcome = run(&route.handler, route.limit, whole, &request, payload).await;
     outcome.unwrap_or_else(|error| failure(&request, &error).into_response())
 }
 

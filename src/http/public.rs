@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::reply::Reply;
 use super::request::Request;
 use super::routes::{Handler, Later, Routes};
-use super::{dispatch, openapi, server};
+use super::{dispatch, openapi};
 use crate::crypto;
 use crate::domain::signing_key::Algorithm;
 use crate::domain::{Result, claims};
@@ -136,7 +136,6 @@ fn ready(request: &Request) -> Result<Reply> {
 
 fn describe(request: &Request) -> Result<Reply> {
     let state = &request.state;
-    let document =
-        state.openapi.get_or_init(|| openapi::document(&server::routes(), &state.app.public.url).to_string());
+    let document = state.openapi.get_or_init(|| openapi::document(&state.routes, &state.app.public.url).to_string());
     Ok(Reply::new(200, "application/json", document.clone()))
 }

@@ -3,9 +3,8 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use actix_web::dev::{Path, Url};
-use actix_web::http::Method;
 use actix_web::http::header::{self, AsHeaderName, HeaderMap};
+use actix_web::http::{Method, Uri};
 use actix_web::{HttpMessage, HttpRequest};
 use ipnet::IpNet;
 use serde::de::DeserializeOwned;
@@ -27,7 +26,8 @@ pub struct Request {
     pub ip: Option<IpAddr>,
     pub body: Received,
     headers: HeaderMap,
-    path: Path<Url>,
+    uri: Uri,
+    parameters: Vec<(String, String)>,
 }
 
 pub fn text_header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
@@ -52,7 +52,7 @@ pub fn client_address(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr
 
 impl Request {
     /// Without its body yet.
-    pub fn new(state: Arc<State>, request: &HttpRequest) -> Self {
+    pub fn new(state: Arc<State>, request: &HttpRequest, parameters: Vec<(String, String)>) -> Self {
         Self {
             ip: client_address(request, &state.trusted_proxies),
             state,
@@ -60,7 +60,8 @@ impl Request {
             place: request.extensions().get().cloned().unwrap_or_default(),
             body: Received::default(),
             headers: request.headers().clone(),
-            path: request.match_info().clone(),
+            uri: request.uri().clone(),
+            parameters,
         }
     }
 
@@ -90,11 +91,12 @@ impl Request {
 
     /// A path parameter. PostgreSQL can't hold NUL, so that becomes a character which no id has either.
     pub fn id<T>(&self, name: &str) -> Id<T> {
-        self.path.get(name).unwrap_or_default().replace('\0', "?").into()
+        let found = self.parameters.iter().find(|(known, _)| known == name);
+        found.map(|(_, value)| value.replace('\0', "?")).unwrap_or_default().into()
     }
 
-    pub fn uri(&self) -> &actix_web::http::Uri {
-        self.path.get_ref().uri()
+    pub fn uri(&self) -> &Uri {
+        &self.uri
     }
 
     pub fn query<T: DeserializeOwned>(&self) -> Result<T> {

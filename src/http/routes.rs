@@ -49,6 +49,27 @@ pub struct Docs {
 }
 
 impl Route {
+    /// A `{name}` stands for one segment. Comparing segments takes a fraction of the time of actix's own router, which
+    /// tries a regular expression for each route.
+    fn matches(&self, path: &str) -> bool {
+        let Some((start, _)) = self.path.split_once('{') else { return self.path == path };
+        let fits = |wanted: &str, given: &str| wanted == given || (wanted.starts_with('{') && !given.is_empty());
+        let (mut wanted, mut given) = (self.path.split('/'), path.split('/'));
+        path.starts_with(start)
+            && wanted.all(|wanted| given.next().is_some_and(|given| fits(wanted, given)))
+            && given.next().is_none()
+    }
+
+    /// The names and values of the parameters in a path that matches.
+    pub fn parameters(&self, path: &str) -> Vec<(String, String)> {
+        let segments = self.path.split('/').zip(path.split('/'));
+        segments
+            .filter_map(|(wanted, given)| {
+                Some((wanted.strip_prefix('{')?.strip_suffix('}')?.to_owned(), given.to_owned()))
+            })
+            .collect()
+    }
+
     /// Limits how often one address may call it.
     pub fn limited(&mut self, limit: Limit) {
         self.limit = Some(limit);
@@ -92,6 +113,12 @@ macro_rules! methods {
 
 impl Routes {
     methods!(get = GET, post = POST, put = PUT, patch = PATCH, delete = DELETE);
+
+    /// The routes at the first pattern that matches, so that `/users/count` is never a user's id.
+    pub fn at<'a>(&'a self, path: &str) -> impl Iterator<Item = &'a Route> + use<'a> {
+        let from_first = &self.all[self.all.iter().position(|route| route.matches(path)).unwrap_or(self.all.len())..];
+        from_first.iter().filter(move |route| route.path == from_first[0].path)
+    }
 
     pub fn group(&mut self, tag: &'static str, register: fn(&mut Self)) {
         self.tag = tag;

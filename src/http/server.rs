@@ -14,6 +14,7 @@ use super::events::Hub;
 use super::routes::Routes;
 use super::{backend, dispatch, events, frontend, gateway, graphql, pages, public};
 use crate::domain::{Error, Result};
+use crate::services::mint_reads::MintReads;
 use crate::services::{App, metrics};
 
 /// Requests that may be at work at once; more get a 503.
@@ -33,16 +34,16 @@ pub struct Options {
 pub(super) struct State {
     pub app: Arc<App>,
     pub trusted_proxies: Vec<IpNet>,
+    pub routes: Routes,
     pub openapi: std::sync::OnceLock<String>,
     pub in_flight: Arc<Semaphore>,
     pub body_budget: Arc<Semaphore>,
-    /// Mints wait here, where waiting is cheap, rather than on a thread each for a database connection.
-    pub mint_reads: Semaphore,
+    pub mint_reads: MintReads,
     pub hub: Hub,
 }
 
-/// Every route. Order matters only for speed: the router tries them in turn.
-pub(super) fn routes() -> Routes {
+/// Every route, in the order in which they are tried.
+fn routes() -> Routes {
     let mut routes = Routes::default();
     for register in [frontend::routes, public::routes, backend::routes, graphql::routes, events::routes, pages::routes]
     {
@@ -61,9 +62,10 @@ pub struct Server {
 impl Server {
     pub fn start(app: Arc<App>, options: Options) -> Result<Self> {
         let state = Arc::new(State {
-            mint_reads: Semaphore::new(app.db.size()),
+            mint_reads: MintReads::start(&app, options.workers),
             app,
             trusted_proxies: options.trusted_proxies.clone(),
+            routes: routes(),
             openapi: Default::default(),
             in_flight: Arc::new(Semaphore::new(MOST_IN_FLIGHT)),
             body_budget: Arc::new(Semaphore::new(BODY_BUDGET_BYTES)),
@@ -104,11 +106,11 @@ impl Drop for Server {
 }
 
 fn listen(state: &Arc<State>, options: Options) -> std::io::Result<Vec<actix_web::dev::Server>> {
-    let (data, routes) = (web::Data::from(state.clone()), Arc::new(routes()));
+    let data = web::Data::from(state.clone());
     let api = HttpServer::new(move || {
         actix_web::App::new()
             .app_data(data.clone())
-            .configure(|config| dispatch::mount(config, &routes))
+            .default_service(web::to(dispatch::answer))
             .wrap(from_fn(gateway::around))
             .wrap(TracingLogger::<gateway::RootSpan>::new())
     })

@@ -14,6 +14,9 @@ use crate::store::{self, Conn};
 
 /// Beyond this, uses are dropped. That is safe: a session that gets stale is written through.
 const MOST_WAITING: usize = 100_000;
+/// With this many waiting, the node is busy, and a session's time may lag by a quarter of an hour instead of a minute.
+/// Otherwise every tab would cost a row's write a minute, which gives out long before reads do.
+const QUIET: usize = 100;
 const BATCH: usize = 500;
 
 struct Use {
@@ -27,10 +30,13 @@ struct Use {
 pub struct ActivityLog(Mutex<HashMap<Id<Session>, Use>>);
 
 impl ActivityLog {
-    fn remember(&self, session: Id<Session>, used: Use) {
+    fn remember(&self, session: &Id<Session>, room: usize, used: impl FnOnce() -> Use) {
         let mut waiting = self.0.lock();
-        if waiting.len() < MOST_WAITING && waiting.get(&session).is_none_or(|known| known.at < used.at) {
-            waiting.insert(session, used);
+        if waiting.len() < room {
+            let used = used();
+            if waiting.get(session).is_none_or(|known| known.at < used.at) {
+                waiting.insert(session.clone(), used);
+            }
         }
     }
 }
@@ -44,7 +50,8 @@ pub(super) fn record(ctx: &Ctx, view: &SessionView, now: Millis) -> Result<()> {
     };
     match session.activity(settings, now) {
         Activity::Skip => {}
-        Activity::Batch => ctx.app.activity.remember(session.id.clone(), used()),
+        Activity::IfQuiet => ctx.app.activity.remember(&session.id, QUIET, used),
+        Activity::Batch => ctx.app.activity.remember(&session.id, MOST_WAITING, used),
         Activity::WriteThrough => ctx.write(|tx| write(tx, &[(session.id.clone(), used())], now))?,
     }
     Ok(())
@@ -74,7 +81,7 @@ pub fn flush(app: &App) -> Result<()> {
         outcome = outcome
             .and_then(|()| uses.chunks(BATCH).try_for_each(|batch| app.db.write(|tx| write(tx, batch, app.now()))));
         if outcome.is_err() {
-            uses.into_iter().for_each(|(session, used)| app.activity.remember(session, used));
+            uses.into_iter().for_each(|(session, used)| app.activity.remember(&session, MOST_WAITING, || used));
         }
     }
     outcome

@@ -111,8 +111,9 @@ pub struct Catalog {
     pub revision: Option<i64>,
     /// Oldest first.
     pub all: Vec<Arc<Env>>,
-    /// Ids, slugs, and hosts after `//`, which cannot collide.
+    /// By id and by slug, which cannot collide: only ids have capitals.
     index: HashMap<String, Arc<Env>>,
+    hosts: HashMap<String, Arc<Env>>,
 }
 
 impl Catalog {
@@ -127,8 +128,8 @@ impl Catalog {
 
     /// By a `Host` header. An environment's host without a port answers on any.
     pub fn by_host(&self, host: &str) -> Option<Arc<Env>> {
-        let key = format!("//{}", host.to_ascii_lowercase());
-        self.index.get(&key).or_else(|| self.index.get(key.rsplit_once(':')?.0)).cloned()
+        let host = (!self.hosts.is_empty()).then(|| host.to_ascii_lowercase())?;
+        self.hosts.get(&host).or_else(|| self.hosts.get(host.rsplit_once(':')?.0)).cloned()
     }
 
     pub fn default_env(&self) -> Result<Arc<Env>> {
@@ -183,9 +184,8 @@ impl App {
                 Ok(known) if known.revision == row.revision => known,
                 _ => Arc::new(Env::load(self, conn, row)?),
             };
-            let names =
-                [Some(env.id.to_string()), Some(env.slug.clone()), env.host.as_ref().map(|host| format!("//{host}"))];
-            catalog.index.extend(names.into_iter().flatten().map(|name| (name, env.clone())));
+            catalog.index.extend([env.id.to_string(), env.slug.clone()].map(|name| (name, env.clone())));
+            catalog.hosts.extend(env.host.clone().map(|host| (host, env.clone())));
             catalog.all.push(env);
         }
         Ok(catalog)

@@ -74,18 +74,18 @@ pub fn list(
     page: Page,
 ) -> Result<Listing<MembershipDetail>> {
     let (_, descending) = listing::order(filter.order_by.as_deref(), &["created_at"])?;
-    let search = user_search::search_text(&filter.query)?;
     ctx.read(|conn| {
         let organization = by.read(ctx, conn, id, MEMBERSHIPS_READ)?;
         let organization = organizations::detail(ctx, conn, organization)?;
         let named = store::environments::roles(conn, &ctx.env.id)?
             .into_iter()
             .filter(|role| filter.role.iter().any(|key| input::folded(key) == role.key));
+        let search = user_search::search(conn, &filter.query)?;
         let roles: Vec<_> = named.map(|role| role.id).collect();
         let members = Members {
             users: &filter.user_id,
             roles: (!filter.role.is_empty()).then_some(&roles),
-            search: search.as_deref(),
+            search: search.as_ref(),
             ..Members::of(id)
         };
         members

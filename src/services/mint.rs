@@ -1,13 +1,14 @@
 //! Session tokens: one read, one signature, no write.
 
 use super::limits::Limit;
+use super::mint_reads::MintReads;
 use super::{Ctx, activity, clients};
 use crate::crypto;
 use crate::domain::claims::{Claims, SessionView};
 use crate::domain::organization::Organization;
 use crate::domain::session::{Activity, Session};
 use crate::domain::{Code, Error, Id, Millis, Result, Secret};
-use crate::store::{Conn, session_view};
+use crate::store::session_view;
 
 /// What a browser keeps of a cookie, less room for the name and attributes.
 const COOKIE_BYTES: usize = 4096 - 256;
@@ -26,27 +27,32 @@ pub struct Minted {
 }
 
 impl Mint<'_> {
-    pub fn read(&self, ctx: &Ctx, conn: &mut Conn) -> Result<Option<SessionView>> {
-        let organization = self.organization_id.as_ref().map(|wanted| wanted.as_ref().map_or("", Id::as_str));
-        session_view::load(conn, &ctx.env.id, &self.session_id, organization)
+    fn organization(&self) -> Option<&str> {
+        self.organization_id.as_ref().map(|wanted| wanted.as_ref().map_or("", Id::as_str))
     }
 
-    /// The usual case, from a context whose environment may be stale: the read proves that it is not. Never waits.
-    /// `None` sends the caller to [`Mint::for_browser`], which takes more reads to say what is the matter.
-    pub fn if_all_is_well(
+    fn read(&self, ctx: &Ctx) -> Result<Option<SessionView>> {
+        ctx.read(|conn| session_view::load(conn, &ctx.env.id, &self.session_id, self.organization()))
+    }
+
+    /// The usual case, from an environment that was loaded at `revision`: the read proves that it is still current.
+    /// Never blocks. `None` sends the caller to [`Mint::for_browser`], which takes more reads to say what is the matter.
+    pub async fn if_all_is_well(
         &self,
         ctx: &Ctx,
         revision: Option<i64>,
-        view: &SessionView,
+        reads: &MintReads,
         cookies: &[Secret],
-    ) -> Option<Result<Minted>> {
+    ) -> Result<Option<Minted>> {
+        let Some(view) = reads.read(&self.session_id, self.organization()).await? else { return Ok(None) };
         let now = ctx.now();
+        let is_current = revision == Some(view.revision) && view.session.environment_id == ctx.env.id;
         let writes = view.session.activity(&ctx.env.settings.sessions, now) == Activity::WriteThrough;
-        (revision == Some(view.revision) && is_owner(view, cookies) && !writes).then(|| self.limited(ctx, view, now))
+        (is_current && is_owner(&view, cookies) && !writes).then(|| self.limited(ctx, &view, now)).transpose()
     }
 
     pub fn for_browser(&self, ctx: &Ctx, cookies: &[Secret]) -> Result<Minted> {
-        if let Some(view) = ctx.read(|conn| self.read(ctx, conn))?.filter(|view| is_owner(view, cookies)) {
+        if let Some(view) = self.read(ctx)?.filter(|view| is_owner(view, cookies)) {
             return self.limited(ctx, &view, ctx.now());
         }
         let client = clients::authenticate(ctx, cookies)?;
@@ -56,7 +62,7 @@ impl Mint<'_> {
 
     pub fn for_backend(&self, ctx: &Ctx) -> Result<Minted> {
         ctx.read(|conn| ctx.get(conn, &self.session_id))?.check_live(ctx.now())?;
-        let view = ctx.read(|conn| self.read(ctx, conn))?.ok_or_else(Error::not_found::<Session>)?;
+        let view = self.read(ctx)?.ok_or_else(Error::not_found::<Session>)?;
         view.session.check_not_delegated()?;
         self.issue(ctx, &view, ctx.now())
     }

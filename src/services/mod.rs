@@ -32,6 +32,7 @@ pub mod memberships;
 pub mod messages;
 pub mod metrics;
 pub mod mint;
+pub mod mint_reads;
 pub mod operators;
 pub mod organizations;
 pub mod profiles;

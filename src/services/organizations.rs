@@ -205,9 +205,9 @@ pub fn get(ctx: &Ctx, by: By, id: &Id<Organization>) -> Result<OrganizationDetai
 pub fn list(ctx: &Ctx, filter: &OrganizationFilter, page: Page) -> Result<Listing<OrganizationDetail>> {
     let order = listing::order(filter.order_by.as_deref(), store::organizations::ORDERS)?;
     let id = user_search::searched_id(&filter.query, "org_");
-    let search = user_search::search_text(&filter.query)?.filter(|_| id.is_none());
+    let search = ctx.read(|conn| user_search::search(conn, &filter.query))?.filter(|_| id.is_none());
     let (created_after, created_before) = (filter.created_at_after, filter.created_at_before);
-    let filter = Filter { id, search: search.as_deref(), members: &filter.user_id, created_after, created_before };
+    let filter = Filter { id, search: search.as_ref(), members: &filter.user_id, created_after, created_before };
     ctx.read(|conn| {
         store::organizations::list(conn, &ctx.env.id, &filter, order, page)?
             .try_map(|organization| detail(ctx, conn, organization))

@@ -5,7 +5,7 @@ use super::profiles::{self, Profile};
 use crate::domain::listing::{self, Listing, Page};
 use crate::domain::{Error, Millis, Result, address, input};
 use crate::store::users::Filter;
-use crate::store::{self, Conn};
+use crate::store::{self, Conn, Search};
 
 /// A repeated parameter matches any of its values; different parameters must all match.
 #[derive(Default, Deserialize, utoipa::IntoParams)]
@@ -36,6 +36,10 @@ pub(super) fn queried_address(text: &str) -> String {
 /// Search text in the spelling that is stored. Blank is `None`.
 pub(super) fn search_text(query: &Option<String>) -> Result<Option<String>> {
     Ok(input::line("query", query.as_deref())?.map(|text| address::identifier(&text)))
+}
+
+pub(super) fn search(conn: &mut Conn, query: &Option<String>) -> Result<Option<Search>> {
+    search_text(query)?.map(|text| Search::new(conn, text)).transpose()
 }
 
 /// The id, if that is what was searched for.
@@ -82,7 +86,7 @@ impl UserFilter {
         }
         Ok(Filter {
             ids,
-            search: search_text(&self.query)?.filter(|_| searched.is_empty()),
+            search: search(conn, &self.query)?.filter(|_| searched.is_empty()),
             active_since: self.last_active_at_since,
             created_after: self.created_at_after,
             created_before: self.created_at_before,

@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 
 use super::schema::{api_keys, deployment, embeds, environments, permissions, roles, signing_keys};
-use super::{Conn, Record, Scoped};
+use super::{Conn, Record, Scoped, primary};
 use crate::domain::api_key::ApiKey;
 use crate::domain::embed::Embed;
 use crate::domain::environment::{Deployment, Environment};
@@ -18,7 +18,12 @@ pub fn deployment(conn: &mut Conn) -> Result<Option<Deployment>> {
 }
 
 pub fn revision(conn: &mut Conn) -> Result<i64> {
-    Ok(deployment::table.select(deployment::revision).get_result(conn)?)
+    if conn.is_sqlite() {
+        return Ok(deployment::table.select(deployment::revision).get_result(conn)?);
+    }
+    let (revision, read_only): (i64, String) =
+        deployment::table.select((deployment::revision, primary::read_only())).get_result(conn)?;
+    primary::check(&read_only).map(|()| revision)
 }
 
 /// Makes every node reload its environments.

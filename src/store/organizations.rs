@@ -4,7 +4,7 @@ use diesel::prelude::*;
 
 use super::connect::MultiBackend;
 use super::schema::{invitations, memberships, organizations};
-use super::{Conn, search};
+use super::{Conn, Search, search};
 use crate::domain::environment::Environment;
 use crate::domain::listing::{Listing, Page};
 use crate::domain::organization::{Invitation, InvitationStatus, Membership, Organization, Role};
@@ -16,7 +16,7 @@ pub const ORDERS: &[&str] = &["created_at", "name", "slug"];
 #[derive(Default)]
 pub struct Filter<'a> {
     pub id: Option<&'a str>,
-    pub search: Option<&'a str>,
+    pub search: Option<&'a Search>,
     pub members: &'a [String],
     pub created_after: Option<Millis>,
     pub created_before: Option<Millis>,
@@ -29,15 +29,14 @@ pub fn list(
     (field, down): (&str, bool),
     page: Page,
 ) -> Result<Listing<Organization>> {
-    let is_sqlite = conn.is_sqlite();
     let query = || {
         let mut query =
             organizations::table.filter(organizations::environment_id.eq(environment.as_str())).into_boxed();
         if let Some(id) = filter.id {
             query = query.filter(organizations::id.eq(id));
         }
-        if let Some(text) = filter.search {
-            query = query.filter(search::contains(is_sqlite, "organizations.id", "organizations", text));
+        if let Some(search) = filter.search {
+            query = query.filter(search.finds("organizations.id", "organizations"));
         }
         if !filter.members.is_empty() {
             let theirs = memberships::table
@@ -72,7 +71,7 @@ pub struct Members<'a> {
     pub organization: Option<&'a Id<Organization>>,
     pub users: &'a [String],
     pub roles: Option<&'a [Id<Role>]>,
-    pub search: Option<&'a str>,
+    pub search: Option<&'a Search>,
 }
 
 impl<'a> Members<'a> {
@@ -80,7 +79,7 @@ impl<'a> Members<'a> {
         Self { organization: Some(organization), ..Self::default() }
     }
 
-    fn query(self, is_sqlite: bool) -> memberships::BoxedQuery<'a, MultiBackend> {
+    fn query(self) -> memberships::BoxedQuery<'a, MultiBackend> {
         let mut query = memberships::table.into_boxed();
         if let Some(organization) = self.organization {
             query = query.filter(memberships::organization_id.eq(organization.as_str()));
@@ -88,22 +87,24 @@ impl<'a> Members<'a> {
         if !self.users.is_empty() {
             query = query.filter(memberships::user_id.eq_any(self.users));
         }
-        if let Some(roles) = self.roles {
-            query = query.filter(memberships::role_id.eq_any(roles.iter().map(Id::as_str)));
+        match self.roles {
+            // PostgreSQL keeps an index's order under `=`, but not under `ANY`.
+            Some([role]) => query = query.filter(memberships::role_id.eq(role.as_str())),
+            Some(roles) => query = query.filter(memberships::role_id.eq_any(roles.iter().map(Id::as_str))),
+            None => {}
         }
-        if let Some(text) = self.search {
-            query = query.filter(search::contains(is_sqlite, "memberships.user_id", "users", text));
+        if let Some(search) = self.search {
+            query = query.filter(search.finds("memberships.user_id", "users"));
         }
         query
     }
 
     pub fn count(self, conn: &mut Conn) -> Result<i64> {
-        Ok(self.query(conn.is_sqlite()).count().get_result(conn)?)
+        Ok(self.query().count().get_result(conn)?)
     }
 
     pub fn list(self, conn: &mut Conn, descending: bool, page: Page) -> Result<Listing<Membership>> {
-        let is_sqlite = conn.is_sqlite();
-        listing!(conn, page, self.query(is_sqlite), sorted!(self.query(is_sqlite), descending, memberships::id))
+        listing!(conn, page, self.query(), sorted!(self.query(), descending, memberships::id))
     }
 }
 

@@ -1,12 +1,13 @@
 //! The mint's one read.
 
+use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types::{Nullable, Text};
+use diesel::sql_types::{Array, Bool, Nullable, Text};
 use serde_json::value::RawValue;
 
-use super::Conn;
 use super::environments::DEPLOYMENT_ID;
 use super::schema::{clients, deployment, memberships, organizations, roles, sessions, users};
+use super::{Conn, primary};
 use crate::domain::claims::{OrgClaim, SessionView};
 use crate::domain::environment::Environment;
 use crate::domain::session::Session;
@@ -18,6 +19,11 @@ diesel::define_sql_function!(fn coalesce(first: Nullable<Text>, second: Nullable
 type Row =
     (Session, i64, i64, i64, Option<(String, Option<String>)>, Option<(String, String)>, Option<(String, String)>);
 
+// `id = ANY((SELECT $1)::text[])`. The subquery hides the array's length, or PostgreSQL would plan the join anew for
+// each short one.
+diesel::infix_operator!(AmongOpened, " = ANY((SELECT ", backend: Pg);
+diesel::postfix_operator!(AmongClosed, ")::text[])", Bool, backend: Pg);
+
 /// `organization` stands in for the session's own, and `Some("")` for none. `None` if the session or its user is gone.
 pub fn load(
     conn: &mut Conn,
@@ -25,32 +31,43 @@ pub fn load(
     id: &Id<Session>,
     organization: Option<&str>,
 ) -> Result<Option<SessionView>> {
-    let wanted = memberships::organization_id
-        .nullable()
-        .eq(coalesce(organization.map(str::to_owned), sessions::organization_id));
+    Ok(load_many(conn, &[id.as_str()], organization)?.pop().filter(|view| view.session.environment_id == *environment))
+}
+
+/// Those of these sessions that exist, in any environment. One round trip on PostgreSQL.
+pub fn load_many(conn: &mut Conn, ids: &[&str], organization: Option<&str>) -> Result<Vec<SessionView>> {
+    let wanted = coalesce(organization.map(str::to_owned), sessions::organization_id);
+    let membership = memberships::user_id.eq(sessions::user_id).and(memberships::organization_id.nullable().eq(wanted));
     let query = sessions::table
         .inner_join(users::table.on(users::id.eq(sessions::user_id)))
         .inner_join(deployment::table.on(deployment::id.eq(DEPLOYMENT_ID)))
         .left_join(clients::table.on(clients::id.nullable().eq(sessions::client_id)))
-        .left_join(memberships::table.on(memberships::user_id.eq(sessions::user_id).and(wanted)))
+        .left_join(memberships::table.on(membership))
         .left_join(organizations::table.on(organizations::id.eq(memberships::organization_id)))
-        .left_join(roles::table.on(roles::id.eq(memberships::role_id)))
-        .filter(sessions::id.eq(id.as_str()))
-        .select((
-            sessions::all_columns,
-            deployment::revision,
-            users::factors,
-            users::last_active_at,
-            (clients::token_hash, clients::current_session_id).nullable(),
-            (organizations::id, organizations::slug).nullable(),
-            (roles::key, roles::permissions).nullable(),
-        ));
-    // Through the enum, diesel would write out the SQL again on every call.
-    let row: Option<Row> = match conn {
-        Conn::Sqlite(conn) => query.get_result(conn).optional()?,
-        Conn::Postgres(conn) => query.get_result(conn).optional()?,
-    };
-    row.filter(|row| row.0.environment_id == *environment).map(view).transpose()
+        .left_join(roles::table.on(roles::id.eq(memberships::role_id)));
+    let columns = (
+        sessions::all_columns,
+        deployment::revision,
+        users::factors,
+        users::last_active_at,
+        (clients::token_hash, clients::current_session_id).nullable(),
+        (organizations::id, organizations::slug).nullable(),
+        (roles::key, roles::permissions).nullable(),
+    );
+    // On each variant by itself: through the enum, diesel would write out the SQL again on every call.
+    match conn {
+        Conn::Sqlite(conn) => {
+            let one = |id: &&str| {
+                query.clone().filter(sessions::id.eq(*id)).select(columns).get_result(conn).optional().transpose()
+            };
+            ids.iter().filter_map(one).map(|row| view(row?)).collect()
+        }
+        Conn::Postgres(conn) => {
+            let among = AmongClosed::new(AmongOpened::new(sessions::id, ids.into_sql::<Array<Text>>()));
+            let rows: Vec<(Row, String)> = query.filter(among).select((columns, primary::read_only())).load(conn)?;
+            rows.into_iter().map(|(row, read_only)| primary::check(&read_only).and_then(|()| view(row))).collect()
+        }
+    }
 }
 
 fn view((session, revision, factors, user_last_active_at, client, organization, role): Row) -> Result<SessionView> {

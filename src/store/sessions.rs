@@ -83,15 +83,53 @@ fn stored_live() -> diesel::expression::SqlLiteral<Bool> {
 }
 
 /// Newest first.
-pub fn list(
+pub fn list<'a>(
     conn: &mut Conn,
-    environment: &Id<Environment>,
-    which: Which,
+    environment: &'a Id<Environment>,
+    which: Which<'a>,
     page: Page,
     now: Millis,
 ) -> Result<Listing<Session>> {
-    let query = || sessions::table.into_boxed().filter(which.condition(environment, now));
-    listing!(conn, page, query(), query().order(sessions::id.desc()))
+    let query = |which: Which<'a>| sessions::table.into_boxed().filter(which.condition(environment, now));
+    let depends_on_time =
+        |status: &SessionStatus| SessionStatus::LIVE.contains(status) || *status == SessionStatus::Expired;
+    let Some(status) =
+        which.status.filter(|status| depends_on_time(status) && which.user.is_none() && which.client.is_none())
+    else {
+        return listing!(conn, page, query(which), query(which).order(sessions::id.desc()));
+    };
+
+    // No index has `expire_at`, but the few sessions that lapsed since the last sweep are all due for the next.
+    let stored = || query(Which::default()).filter(sessions::status.eq(status.as_str()));
+    let lapsed = || {
+        let statuses =
+            SessionStatus::LIVE.into_iter().filter(|live| *live == status || status == SessionStatus::Expired);
+        let due = sessions::status.eq_any(statuses.map(SessionStatus::as_str)).and(sessions::sweep_at.le(now));
+        let here = sessions::environment_id.concat("").eq(environment.as_str());
+        sessions::table.into_boxed().filter(due.and(sessions::expire_at.le(now)).and(here))
+    };
+    let (stored_count, lapsed_count): (i64, i64) =
+        (stored().count().get_result(conn)?, lapsed().count().get_result(conn)?);
+    if status != SessionStatus::Expired {
+        let items = query(which).order(sessions::id.desc()).limit(page.limit).offset(page.offset).load(conn)?;
+        return Ok(Listing { items, total: (stored_count - lapsed_count).max(0) });
+    }
+    let mut ids: Vec<String> = Vec::new();
+    for part in [stored(), lapsed()] {
+        ids.extend(
+            part.select(sessions::id)
+                .order(sessions::id.desc())
+                .limit(page.offset + page.limit)
+                .load::<String>(conn)?,
+        );
+    }
+    ids.sort_unstable_by(|a, b| b.cmp(a));
+    let items = sessions::table
+        .into_boxed()
+        .filter(sessions::id.eq_any(page.of(ids).items))
+        .order(sessions::id.desc())
+        .load(conn)?;
+    Ok(Listing { items, total: stored_count + lapsed_count })
 }
 
 /// The newest hundred.

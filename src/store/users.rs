@@ -4,7 +4,7 @@ use diesel::prelude::*;
 
 use super::connect::MultiBackend;
 use super::schema::{addresses, backup_codes, totps, users};
-use super::{Conn, search};
+use super::{Conn, Search};
 use crate::domain::address::Address;
 use crate::domain::environment::Environment;
 use crate::domain::listing::{Listing, Page};
@@ -17,23 +17,19 @@ pub const ORDERS: &[&str] = &["created_at", "updated_at", "last_active_at", "las
 pub struct Filter {
     /// `None` for any user.
     pub ids: Option<Vec<String>>,
-    pub search: Option<String>,
+    pub search: Option<Search>,
     pub active_since: Option<Millis>,
     pub created_after: Option<Millis>,
     pub created_before: Option<Millis>,
 }
 
-fn filtered<'a>(
-    is_sqlite: bool,
-    environment: &'a Id<Environment>,
-    filter: &'a Filter,
-) -> users::BoxedQuery<'a, MultiBackend> {
+fn filtered<'a>(environment: &'a Id<Environment>, filter: &'a Filter) -> users::BoxedQuery<'a, MultiBackend> {
     let mut query = users::table.filter(users::environment_id.eq(environment.as_str())).into_boxed();
     if let Some(ids) = &filter.ids {
         query = query.filter(users::id.eq_any(ids));
     }
-    if let Some(text) = &filter.search {
-        query = query.filter(search::contains(is_sqlite, "users.id", "users", text));
+    if let Some(search) = &filter.search {
+        query = query.filter(search.finds("users.id", "users"));
     }
     if let Some(since) = filter.active_since {
         query = query.filter(users::last_active_at.ge(since.max(1)));
@@ -48,7 +44,7 @@ fn filtered<'a>(
 }
 
 pub fn count(conn: &mut Conn, environment: &Id<Environment>, filter: &Filter) -> Result<i64> {
-    Ok(filtered(conn.is_sqlite(), environment, filter).count().get_result(conn)?)
+    Ok(filtered(environment, filter).count().get_result(conn)?)
 }
 
 pub fn list(
@@ -58,8 +54,7 @@ pub fn list(
     (field, down): (&str, bool),
     page: Page,
 ) -> Result<Listing<User>> {
-    let is_sqlite = conn.is_sqlite();
-    let query = || filtered(is_sqlite, environment, filter);
+    let query = || filtered(environment, filter);
     let ordered = match field {
         "updated_at" => sorted!(query(), down, users::updated_at, users::id),
         "last_active_at" => sorted!(query(), down, users::last_active_at, users::id),

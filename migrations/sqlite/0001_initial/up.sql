@@ -296,6 +296,7 @@ CREATE TABLE invitations (
     updated_at BIGINT NOT NULL
 ) WITHOUT ROWID;
 CREATE INDEX invitations_by_organization ON invitations (organization_id, id);
+CREATE INDEX invitations_by_status ON invitations (organization_id, status, environment_id, id, expires_at);
 CREATE INDEX invitations_by_email_address ON invitations (email_address, environment_id);
 CREATE INDEX invitations_by_role ON invitations (role_id);
 
@@ -311,7 +312,7 @@ CREATE TABLE messages (
     last_error TEXT,
     created_at BIGINT NOT NULL
 ) WITHOUT ROWID;
-CREATE INDEX messages_by_environment ON messages (environment_id, id);
+CREATE INDEX messages_by_environment ON messages (environment_id, id) WHERE content IS NOT NULL;
 CREATE INDEX messages_by_recipient ON messages (recipient, environment_id, id);
 CREATE INDEX messages_by_next_attempt_at ON messages (status, channel, next_attempt_at);
 CREATE INDEX messages_by_created_at ON messages (created_at);

@@ -1,15 +1,12 @@
 //! The mint: the one route that has to be fast.
 
-use std::time::Duration;
-
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::domain::audit::ActorKind;
-use crate::domain::claims::SessionView;
 use crate::domain::json::nullable;
 use crate::domain::organization::Organization;
-use crate::domain::{Error, Id, Result};
+use crate::domain::{Id, Result};
 use crate::http::callers::Minter;
 use crate::http::reply::Reply;
 use crate::http::request::Request;
@@ -18,8 +15,6 @@ use crate::http::wire::Token;
 use crate::http::{cookies, dispatch};
 use crate::services::Ctx;
 use crate::services::mint::{Mint, Minted};
-
-const QUEUE_WITHIN: Duration = Duration::from_secs(3);
 
 pub fn routes(routes: &mut Routes) {
     routes.post("/v1/client/sessions/{session_id}/tokens", "Mint a session token", mint).shortcut(mint_quickly);
@@ -50,34 +45,21 @@ fn mint(ctx: &Minter, request: &Request, Body(body): Body<TokenRequest>) -> Resu
 
 /// [`mint`] when all is well, with the environment from memory, so that the session's row is the only read.
 /// `None` leaves anything else to `mint`.
-fn try_mint(
-    request: &Request,
-    read: impl FnOnce(&Ctx, &Mint) -> Option<Result<Option<SessionView>>>,
-) -> Option<Result<Reply>> {
-    let catalog = request.state.app.catalog();
-    let ctx = Ctx::new(&request.state.app, request.env_in(&catalog).ok()?, ActorKind::Anonymous);
+async fn try_mint(request: &Request) -> Option<Result<Reply>> {
+    let (state, catalog) = (&request.state, request.state.app.catalog());
+    let ctx = Ctx::new(&state.app, request.env_in(&catalog).ok()?, ActorKind::Anonymous);
     request.check_origin(&ctx.env).ok()?;
     let mint = request.json::<TokenRequest>().ok()?.mint(request, request.origin());
-    let minted = match read(&ctx, &mint)? {
-        Ok(view) => mint.if_all_is_well(&ctx, catalog.revision, &view?, &request.cookies(cookies::CLIENT))?,
-        Err(fault) => Err(fault),
-    };
-    Some(minted.and_then(|minted| render(&ctx, minted)?.into_reply()))
+    let minted =
+        mint.if_all_is_well(&ctx, catalog.revision, &state.mint_reads, &request.cookies(cookies::CLIENT)).await;
+    Some(minted.transpose()?.and_then(|minted| render(&ctx, minted)?.into_reply()))
 }
 
 fn mint_quickly(request: Request, slowly: Blocking) -> Later<Reply> {
     Box::pin(async move {
-        let state = request.state.clone();
-        if state.app.db.is_sqlite() {
-            // A read takes less time than a trip to another thread.
-            return match try_mint(&request, |ctx, mint| ctx.app.db.read_at_once(|conn| mint.read(ctx, conn))) {
-                Some(reply) => reply,
-                None => dispatch::blocking(&state, move || slowly(&request)).await,
-            };
+        match try_mint(&request).await {
+            Some(reply) => reply,
+            None => dispatch::blocking(&request.state.clone(), move || slowly(&request)).await,
         }
-        let turn = tokio::time::timeout(QUEUE_WITHIN, state.mint_reads.acquire()).await;
-        let _turn = turn.map_err(|_| Error::fault("too many mints are waiting for the database"))?;
-        let read = |ctx: &Ctx, mint: &Mint| Some(ctx.app.db.read(|conn| mint.read(ctx, conn)));
-        dispatch::blocking(&state, move || try_mint(&request, read).unwrap_or_else(|| slowly(&request))).await
     })
 }

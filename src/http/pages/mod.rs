@@ -99,7 +99,7 @@ fn failure(request: &Request, error: &Error) -> Reply {
 
 /// The page for an error that came before any handler, if a browser is navigating outside the APIs.
 pub fn instead_of_json(raw: &HttpRequest, error: &Error) -> Option<Reply> {
-    let request = Request::new(raw.app_data::<web::Data<State>>()?.clone().into_inner(), raw);
+    let request = Request::new(raw.app_data::<web::Data<State>>()?.clone().into_inner(), raw, Vec::new());
     let route = raw.path().get(request.place.prefix_length..)?;
     let is_api = ["/v1/", "/api/", "/graphql", "/.well-known/"].iter().any(|prefix| route.starts_with(prefix));
     (!is_api && request.header(header::ACCEPT)?.contains("text/html")).then(|| failure(&request, error))

@@ -8,8 +8,8 @@ use serde_json::Value;
 use super::ui::*;
 use super::visit::Visit;
 use crate::domain::{Result, input};
+use crate::http::openapi;
 use crate::http::reply::Reply;
-use crate::http::{openapi, server};
 
 #[derive(Template)]
 #[template(path = "reference.html")]
@@ -35,7 +35,8 @@ struct Rendered {
 
 pub fn show(visit: &mut Visit) -> Result<Reply> {
     static RENDERED: OnceLock<Rendered> = OnceLock::new();
-    let Rendered { about, tags, body } = RENDERED.get_or_init(|| render(&openapi::document(&server::routes(), "")));
+    let Rendered { about, tags, body } =
+        RENDERED.get_or_init(|| render(&openapi::document(&visit.request.state.routes, "")));
     let sections = tags.iter().map(String::as_str).chain(["Schemas"]);
     let links = sections.map(|tag| Link::new(tag, format!("#{}", input::slug_from(tag)), false));
     visit.nav = Some(Nav { groups: vec![("API reference", links.collect())], ..Nav::default() });

@@ -18,7 +18,7 @@ pub struct Session {
     client_id: Option<String>,
     user_id: String,
     status: SessionStatus,
-    /// To within a minute.
+    /// To within a minute, or a quarter of an hour on a busy node.
     last_active_at: Millis,
     last_active_organization_id: Option<String>,
     organization: Option<OrgClaim>,
