@@ -33,7 +33,7 @@ pub fn admit(visit: &Visit, standing: Standing) -> Result<ControlFlow<Reply, Me>
     })
 }
 
-fn has_live_session(visit: &Visit) -> Result<bool> {
+pub fn has_live_session(visit: &Visit) -> Result<bool> {
     let Some(client) = clients::find(&visit.ctx, &visit.request.cookies(CLIENT))? else { return Ok(false) };
     Ok(clients::state(&visit.ctx, &client)?.current_session_id.is_some())
 }

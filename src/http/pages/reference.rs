@@ -11,6 +11,8 @@ use crate::domain::{Result, input};
 use crate::http::openapi;
 use crate::http::reply::Reply;
 
+const METHODS: [&str; 5] = ["get", "post", "put", "patch", "delete"];
+
 #[derive(Template)]
 #[template(path = "reference.html")]
 struct Reference<'a> {
@@ -56,11 +58,21 @@ fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
     value.as_object().into_iter().flatten()
 }
 
+/// What a `$ref` points at; any other schema as it is.
+fn resolved<'a>(document: &'a Value, schema: &'a Value) -> &'a Value {
+    schema["$ref"].as_str().and_then(|path| document.pointer(path.trim_start_matches('#'))).unwrap_or(schema)
+}
+
+/// Its name would say less than its type does.
+fn is_scalar(schema: &Value) -> bool {
+    matches!(text(&schema["type"]), "string" | "integer")
+}
+
 fn render(document: &Value) -> Rendered {
     let tags: Vec<_> = items(&document["tags"]).map(|tag| text(&tag["name"])).collect();
     let tagged = |tag: &str| {
-        let all =
-            entries(&document["paths"]).flat_map(|(path, methods)| entries(methods).map(move |each| (path, each)));
+        let all = entries(&document["paths"])
+            .flat_map(|(path, methods)| METHODS.map(|method| (path, (method, &methods[method]))));
         let own = all.filter(|(_, (_, operation))| operation["tags"][0] == tag);
         own.map(|(path, (method, operation))| Operation {
             id: text(&operation["operationId"]),
@@ -73,7 +85,10 @@ fn render(document: &Value) -> Rendered {
     };
     let reference = Reference {
         groups: tags.iter().map(|tag| (*tag, tagged(tag))).collect(),
-        schemas: entries(&document["components"]["schemas"]).map(|(name, schema)| (name, fields(schema))).collect(),
+        schemas: entries(&document["components"]["schemas"])
+            .filter(|(_, schema)| !is_scalar(schema))
+            .map(|(name, schema)| (name, fields(document, schema)))
+            .collect(),
     };
     Rendered {
         about: text(&document["info"]["description"]).to_owned(),
@@ -91,16 +106,13 @@ fn details(document: &Value, operation: &Value) -> Html {
         None => "None".into(),
     });
     let parameters = items(&operation["parameters"]).map(|parameter| {
-        let kind = html![type_of(&parameter["schema"]), " in the ", text(&parameter["in"])];
+        let kind = html![type_of(document, &parameter["schema"]), " in the ", text(&parameter["in"])];
         field(text(&parameter["name"]), kind, parameter["required"] == true, &parameter["description"])
     });
     let json = |message: &'_ Value| message.pointer("/content/application~1json/schema").cloned();
-    let spelled_out = |schema: Value| {
-        let target = schema["$ref"].as_str().and_then(|path| document.pointer(path.trim_start_matches('#')));
-        fields(target.unwrap_or(&schema))
-    };
+    let spelled_out = |schema: Value| fields(document, resolved(document, &schema));
     let answers = entries(&operation["responses"]).map(|(status, response)| {
-        let kind = json(response).map(|schema| type_of(&schema));
+        let kind = json(response).map(|schema| type_of(document, &schema));
         field(status, kind.into(), false, &response["description"])
     });
     let success = entries(&operation["responses"]).next().and_then(|(_, response)| json(response));
@@ -119,29 +131,31 @@ fn field(name: &str, kind: Html, is_required: bool, description: &Value) -> Html
 }
 
 /// An object's properties; for any other schema, its type.
-fn fields(schema: &Value) -> Html {
+fn fields(document: &Value, schema: &Value) -> Html {
     let properties = entries(&schema["properties"]).map(|(name, property)| {
         let is_required = items(&schema["required"]).any(|required| required == name);
-        field(name, type_of(property), is_required, &property["description"])
+        field(name, type_of(document, property), is_required, &property["description"])
     });
-    let listed: Html = items(&schema["allOf"]).map(fields).chain(properties).collect();
-    if listed.is_empty() { group("property", type_of(schema)) } else { listed }
+    let listed: Html = items(&schema["allOf"]).map(|each| fields(document, each)).chain(properties).collect();
+    if listed.is_empty() { group("property", type_of(document, schema)) } else { listed }
 }
 
-fn type_of(schema: &Value) -> Html {
+fn type_of(document: &Value, schema: &Value) -> Html {
+    let schema = Some(resolved(document, schema)).filter(|target| is_scalar(target)).unwrap_or(schema);
     let choices = || items(&schema["oneOf"]).chain(items(&schema["anyOf"]));
     if let Some((_, name)) = text(&schema["$ref"]).rsplit_once('/') {
         link(&format!("#schema-{name}"), name)
     } else if schema["enum"].is_array() {
         joined(items(&schema["enum"]).map(|value| code(&value.to_string())), " or ")
     } else if choices().next().is_some() {
-        joined(choices().map(type_of), " or ")
+        joined(choices().map(|each| type_of(document, each)), " or ")
     } else if schema["allOf"].is_array() {
-        joined(items(&schema["allOf"]).map(type_of), " and ")
+        joined(items(&schema["allOf"]).map(|each| type_of(document, each)), " and ")
     } else {
         let names = items(&schema["type"]).chain([&schema["type"]]).filter_map(Value::as_str);
-        let named =
-            names.map(|name| if name == "array" { html!["list of ", type_of(&schema["items"])] } else { name.into() });
+        let named = names.map(|name| {
+            if name == "array" { html!["list of ", type_of(document, &schema["items"])] } else { name.into() }
+        });
         Some(joined(named, " or ")).filter(|kind| !kind.is_empty()).unwrap_or_else(|| "any".into())
     }
 }

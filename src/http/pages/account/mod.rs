@@ -21,11 +21,10 @@ use crate::services::profiles::{self, Profile};
 
 type Handler = fn(&Account) -> Result<Reply>;
 
-/// All that a session which owes a second factor can reach.
+/// With signing out, all that a session which owes a second factor can reach.
 const WHILE_PENDING: &[(Takes, &str, Handler)] = &[
     (Attempts, "/account/authenticator", security::add_authenticator),
     (Attempts, "/account/verify", sessions::reverify),
-    (Input, "/sign-out", sessions::sign_out),
 ];
 
 const WHEN_ACTIVE: &[(Takes, &str, Handler)] = &[
@@ -70,6 +69,11 @@ pub fn routes(routes: &mut Routes) {
             super::mount(routes, takes, path, move |visit| enter(visit, standing, page));
         }
     }
+    // Nobody is asked to sign in so that they can sign out.
+    super::mount(routes, Input, "/sign-out", |visit| match guard::has_live_session(visit)? {
+        true => enter(visit, Standing::Own, sessions::sign_out),
+        false => sessions::signed_out(visit),
+    });
 }
 
 fn enter(visit: &mut Visit, standing: Standing, page: Handler) -> Result<Reply> {

@@ -7,6 +7,7 @@ use crate::domain::session::SessionStatus;
 use crate::http::cookies::{self, CLIENT};
 use crate::http::pages::entry::proof;
 use crate::http::pages::ui::*;
+use crate::http::pages::visit::Visit;
 use crate::http::reply::Reply;
 use crate::services::{account, clients, reverify};
 
@@ -42,12 +43,16 @@ pub fn sign_out(account: &Account) -> Result<Reply> {
                 clients::sign_out(ctx, &client, &held.session.id, SessionStatus::Ended)?;
             }
         }
-        let reply = match &account.destination {
-            Some(url) => Reply::redirect(url.clone()),
-            None => account.done(&account.link("/sign-in"), "You are signed out.")?,
-        };
-        Ok(reply.with_cookies([cookies::session(&ctx.env, None)]))
+        signed_out(account)
     })
+}
+
+pub fn signed_out(visit: &Visit) -> Result<Reply> {
+    let reply = match &visit.destination {
+        Some(url) => Reply::redirect(url.clone()),
+        None => visit.done(&visit.link("/sign-in"), "You are signed out.")?,
+    };
+    Ok(reply.with_cookies([cookies::session(&visit.ctx.env, None)]))
 }
 
 pub fn reverify(account: &Account) -> Result<Reply> {

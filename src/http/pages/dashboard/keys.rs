@@ -74,7 +74,8 @@ pub fn revoke(desk: &Desk) -> Result<Reply> {
         _ => "Every token that it signed stops being accepted.",
     };
     let consequence = format!(
-        "{effect} Nobody is signed out. Verifiers that cache the JWKS may trust it for up to {} more. This cannot be undone.",
+        "{effect} Nobody is signed out. Verifiers that cache the JWKS may trust it for up to {} more. \
+         This cannot be undone.",
         span(env.settings.signing_keys.jwks_max_age_seconds * SECOND),
     );
     Form::confirm("Revoke this key?", &consequence, "Revoke key")

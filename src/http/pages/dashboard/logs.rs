@@ -1,14 +1,14 @@
 //! The audit log, and the messages that development would have sent.
 
 use super::{Desk, operators};
+use crate::domain::api_key::ApiKey;
 use crate::domain::audit::{ActorKind, AuditEvent};
-use crate::domain::listing::Listing;
 use crate::domain::message::{Content, Message};
 use crate::domain::{Code, Result, input};
 use crate::http::pages::ui::*;
 use crate::http::reply::Reply;
 use crate::services::audit::{self, AuditFilter};
-use crate::services::{messages, profiles};
+use crate::services::{api_keys, messages, profiles};
 
 /// An action has a dot and an id has none. An id is looked for as the target, or with `by:` as the actor.
 fn filter(search: Option<String>) -> AuditFilter {
@@ -21,12 +21,15 @@ fn filter(search: Option<String>) -> AuditFilter {
     }
 }
 
-/// The name of the user or operator who acted, unless they have since been deleted.
-fn actor_name(desk: &Desk, event: &AuditEvent) -> Result<Option<String>> {
+/// The name of the user, operator or key that acted, unless it has since been deleted.
+fn actor_name(desk: &Desk, keys: &[ApiKey], event: &AuditEvent) -> Result<Option<String>> {
     let (ctx, id) = match (event.actor_kind, &event.actor_id) {
         (ActorKind::Operator, Some(id)) => (&desk.ctx, id),
         (ActorKind::User, Some(id)) => (&desk.acting, id),
-        _ => return Ok(None),
+        (_, id) => {
+            let key = keys.iter().find(|key| id.as_deref() == Some(key.id.as_str()));
+            return Ok(key.map(|key| key.name.as_ref().unwrap_or(&key.hint).clone()));
+        }
     };
     match profiles::get(ctx, &id.as_str().into()) {
         Err(error) if error.code == Code::NotFound => Ok(None),
@@ -35,8 +38,9 @@ fn actor_name(desk: &Desk, event: &AuditEvent) -> Result<Option<String>> {
 }
 
 pub fn audit(desk: &Desk) -> Result<Reply> {
-    let events: Listing<_> = audit::list(&desk.acting, &filter(desk.search()), desk.page())?
-        .try_map(|event| Ok((actor_name(desk, &event)?, event)))?;
+    let keys = api_keys::list(&desk.acting)?;
+    let events = audit::list(&desk.acting, &filter(desk.search()), desk.page())?
+        .try_map(|event| Ok((actor_name(desk, &keys, &event)?, event)))?;
     let narrowed = |search: &str, label: Html| link(&desk.here_with(&[("q", search), ("page", "")]), label);
     let row = |(name, event): &(Option<String>, AuditEvent)| {
         let kind = match event.actor_kind {
@@ -62,7 +66,7 @@ pub fn audit(desk: &Desk) -> Result<Reply> {
     };
     let none = empty("Nothing has happened yet", "Sign-ins, revocations and changes to keys and settings appear here.");
     let table = desk.paged(&events, ["Action", "Actor", "Target", "Time"], row, none);
-    let body = html![desk.search_box("An action, a target's id, or by:<id>"), panel(table)];
+    let body = html![desk.search_box("Action, target id, or by:<id>"), panel(table)];
     desk.show(match desk.acting.env.is_operators() {
         true => operators::screen(desk, body),
         false => {

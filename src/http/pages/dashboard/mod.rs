@@ -1,4 +1,4 @@
-//! The operators' dashboard. Pages under `/env/<slug>` act in that tenant's environment, the rest in the operators' own.
+//! The operators' dashboard. Pages under `/env/<slug>` act in that environment, the rest in the operators' own.
 
 mod api_keys;
 mod embeds;

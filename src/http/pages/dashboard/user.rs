@@ -29,9 +29,9 @@ pub fn show(desk: &Desk) -> Result<Reply> {
     let body = html![
         card("Details", "", is_tenant.then(|| action(&to("edit"), "Edit")), details(desk, &profile)),
         card("Addresses", "", "", table(["Address", "Status"], addresses, no_address)),
-        is_tenant.then(|| organizations(desk, &profile)).transpose()?,
+        organizations(desk, &profile)?,
         card("Sessions", "", "", sessions::table(desk, &filter)?),
-        offer("Access", "Each of these asks before it acts.", access),
+        offer("Access", "Help them back in, or keep them out.", access),
     ];
     let history = button(&with_param(&desk.url("/audit"), "q", user.id.as_str()), "Audit log");
     let screen = Screen::new(&display_name(&profile), "", body).with_actions(history);
@@ -62,7 +62,7 @@ fn details(desk: &Desk, profile: &Profile) -> Html {
     facts(fixed.into_iter().chain(metadata))
 }
 
-fn organizations(desk: &Desk, profile: &Profile) -> Result<Html> {
+fn organizations(desk: &Desk, profile: &Profile) -> Result<Option<Html>> {
     let joined = memberships::of_user(&desk.acting, &profile.user.id, Page { limit: 25, offset: 0 })?;
     let rows = joined.items.iter().map(|detail| {
         let organization = &detail.organization.organization;
@@ -70,5 +70,6 @@ fn organizations(desk: &Desk, profile: &Profile) -> Result<Html> {
         [link(&url, organization.name.as_str()), detail.role.name.as_str().into()]
     });
     let about = format!("A member of {}.", counted(joined.total, "organization"));
-    Ok(card("Organizations", &about, "", table(["Organization", "Role"], rows, Html::default())))
+    Ok((joined.total > 0)
+        .then(|| card("Organizations", &about, "", table(["Organization", "Role"], rows, Html::default()))))
 }

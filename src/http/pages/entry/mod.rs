@@ -12,17 +12,20 @@ use crate::domain::attempt::{AttemptKind, Strategy};
 use crate::http::reply::Reply;
 use crate::http::routes::Routes;
 
+type Handler = fn(&Visit) -> Result<Reply>;
+
+const PAGES: &[(&str, Handler)] = &[
+    ("/setup", start::set_up),
+    ("/sign-in", start::with_password),
+    ("/sign-in/code", |visit| start::with_code(visit, Strategy::EmailCode)),
+    ("/sign-in/reset", |visit| start::with_code(visit, Strategy::ResetPasswordEmailCode)),
+    ("/sign-in/continue", |visit| steps::next(visit, AttemptKind::SignIn)),
+    ("/sign-up", start::sign_up),
+    ("/sign-up/continue", |visit| steps::next(visit, AttemptKind::SignUp)),
+];
+
 pub fn routes(routes: &mut Routes) {
-    let pages: [(_, fn(&Visit) -> Result<Reply>); _] = [
-        ("/setup", start::set_up),
-        ("/sign-in", start::with_password),
-        ("/sign-in/code", |visit| start::with_code(visit, Strategy::EmailCode)),
-        ("/sign-in/reset", |visit| start::with_code(visit, Strategy::ResetPasswordEmailCode)),
-        ("/sign-in/continue", |visit| steps::next(visit, AttemptKind::SignIn)),
-        ("/sign-up", start::sign_up),
-        ("/sign-up/continue", |visit| steps::next(visit, AttemptKind::SignUp)),
-    ];
-    for (path, page) in pages {
+    for &(path, page) in PAGES {
         super::mount(routes, Attempts, path, move |visit| page(visit));
     }
 }
