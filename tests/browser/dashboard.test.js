@@ -1,0 +1,217 @@
+// An operator's story, from the first start onwards. Each test builds on the one before.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { PASSWORD } from "../support/keywheel.js";
+import { totp } from "../support/totp.js";
+import {
+  OPERATOR,
+  addUser,
+  assertAccessible,
+  enrol,
+  follow,
+  heading,
+  row,
+  signIn,
+  startPages,
+  submit,
+  text,
+} from "./support.js";
+
+const { server, open } = await startPages();
+const dashboard = `${server.url}/dashboard`;
+const home = `${dashboard}/env/default`;
+const keys = async () => (await server.api("GET", "/signing-keys")).data;
+
+test("an operator's first day", async (t) => {
+  const page = await open(t, { permissions: ["clipboard-read", "clipboard-write"] });
+  const user = await addUser(server, "user@example.com");
+  const { access_token: token } = await server.api("POST", "/sessions", { user_id: user.id });
+  const inspect = async (token) => {
+    await page.goto(`${home}/inspector`);
+    await submit(page, "Inspect", { token });
+    return text(page);
+  };
+
+  await t.test("the set-up link makes the first operator, once", async () => {
+    await page.goto(dashboard);
+    assert.equal(await heading(page), "No operator yet");
+    assert.equal((await page.goto(`${dashboard}/setup?token=wrong`)).status(), 403);
+    const [link] = server.log().match(/http\S+setup\?token=[\w-]+/);
+    await page.goto(link);
+    await assertAccessible(page);
+    await submit(page, "Create operator", { email_address: OPERATOR, password: PASSWORD });
+    assert.equal(page.url(), home);
+    assert.equal((await page.goto(link)).status(), 403);
+  });
+
+  await t.test("a new secret key is shown once, copies, and works until it is revoked", async () => {
+    await page.goto(`${home}/api-keys`);
+    await follow(page, "Create key");
+    await submit(page, "Create key", { name: "Billing" });
+    await page.getByRole("button", { name: "Copy" }).click();
+    await page.getByRole("button", { name: "Copied" }).waitFor();
+    const secret = await page.evaluate(() => navigator.clipboard.readText());
+    const status = async () =>
+      (await fetch(`${server.url}/api/v1/users`, { headers: { Authorization: `Bearer ${secret}` } })).status;
+    assert.equal(await status(), 200);
+    await page.reload();
+    assert.equal(await heading(page), "Create an API key");
+    await follow(page, "Cancel");
+    assert.ok(!(await page.content()).includes(secret));
+    await follow(page, "Revoke", row(page, "Billing"));
+    await submit(page, "Revoke key");
+    assert.equal(await status(), 401);
+  });
+
+  await t.test("a token outlives its key's rotation, but not its revocation", async () => {
+    const [first, second] = await keys();
+    await page.goto(`${home}/keys`);
+    await follow(page, "Rotate now");
+    await assertAccessible(page);
+    await submit(page, "Rotate key");
+    assert.equal((await keys())[0].id, second.id);
+    assert.match(await row(page, first.id).innerText(), /Retiring/);
+    assert.equal(await page.locator(".timeline .bar").count(), 3);
+
+    await follow(page, "Rotate now");
+    assert.equal((await submit(page, "Rotate key")).status(), 409);
+    assert.match(await inspect(token), /This token is good/);
+    assert.ok(!(await page.content()).includes(token));
+
+    await page.goto(`${home}/keys`);
+    await follow(page, "Revoke", row(page, first.id));
+    await submit(page, "Revoke key");
+    assert.ok((await keys()).every(({ id }) => id !== first.id));
+    assert.match(await inspect(token), /not good.*unknown_key/);
+  });
+
+  await t.test("revoking a session asks first, and the audit log names the operator", async () => {
+    const status = async () => (await server.api("GET", `/sessions?user_id=${user.id}`)).data[0].status;
+    await page.goto(`${home}/sessions`);
+    await follow(page, "Revoke", row(page, "user@example.com"));
+    await page.keyboard.press("Enter");
+    await page.getByRole("dialog").waitFor({ state: "detached" });
+    assert.equal(await status(), "active");
+    await follow(page, "Revoke", row(page, "user@example.com"));
+    await submit(page, "Revoke session");
+    assert.equal(await status(), "revoked");
+    await follow(page, "Audit log");
+    assert.match(await row(page, "session.revoked").innerText(), new RegExp(OPERATOR));
+  });
+
+  await t.test("a ban is given and lifted", async () => {
+    const isBanned = async () => (await server.api("GET", `/users/${user.id}`)).banned;
+    await page.goto(`${home}/users/${user.id}`);
+    await follow(page, "Ban");
+    await submit(page, "Ban user");
+    assert.equal(await isBanned(), true);
+    await follow(page, "Lift ban");
+    await submit(page, "Lift ban");
+    assert.equal(await isBanned(), false);
+  });
+
+  await t.test("users are paged and searched", async () => {
+    for (let n = 0; n < 26; n++) await server.api("POST", "/users", { email_address: [`bulk${n}@example.com`] });
+    await page.goto(`${home}/users`);
+    await submit(page, "Search", { q: "bulk" });
+    await follow(page, "Next");
+    assert.match(await text(page), /bulk0@example.com[^]*26–26 of 26/);
+    await submit(page, "Search", { q: "nobody" });
+    assert.match(await text(page), /Nothing matches/);
+  });
+
+  await t.test("a refused setting is explained beside its field, and the rest is kept", async () => {
+    await page.goto(`${home}/settings`);
+    const refused = await submit(page, "Save changes", { name: "Shop", allowed_origins: "not an origin" });
+    assert.equal(refused.status(), 422);
+    assert.equal(await page.getByLabel("Name").inputValue(), "Shop");
+    assert.match(await page.locator("#about-allowed_origins").innerText(), /^Allowed origins has "not an origin"/);
+    await assertAccessible(page);
+    await submit(page, "Save changes", { allowed_origins: "https://a.example.com\nhttps://b.example.com" });
+    const { name, allowed_origins } = await server.api("GET", "/instance");
+    assert.deepEqual([name, allowed_origins], ["Shop", ["https://a.example.com", "https://b.example.com"]]);
+  });
+
+  await t.test("roles, organizations, members, embeds and jobs can be managed", async () => {
+    await page.goto(`${home}/roles/new`);
+    await page.getByLabel("org:sys_profile:read").check();
+    await submit(page, "Create role", { key: "org:viewer", name: "Viewer" });
+    await page.goto(`${home}/organizations/new`);
+    await submit(page, "Create organization", { name: "Team" });
+    await follow(page, "Add member");
+    await page.getByLabel("Role").selectOption("Viewer");
+    await submit(page, "Add member", { user_id: "User@example.com" });
+    assert.match(await row(page, "user@example.com").innerText(), /Viewer/);
+    await follow(page, "Remove");
+    await submit(page, "Remove member");
+    assert.match(await text(page), /No members/);
+
+    await page.goto(`${home}/embeds/new`);
+    await submit(page, "Create embed", { name: "Widget", allowed_domains: "Example.com, localhost:5173" });
+    assert.deepEqual((await server.api("GET", "/embeds")).data[0].allowed_domains, ["example.com", "localhost:5173"]);
+    await follow(page, "Create secret");
+    await submit(page, "Create secret");
+    assert.match(await text(page), /KEYWHEEL_EMBED_SECRET=\S{32}/);
+
+    await page.goto(`${home}/jobs/purge/run`);
+    await submit(page, "Run job");
+    assert.match(await page.getByRole("status").innerText(), /^purge: /);
+  });
+
+  await t.test("a new environment has its own users and pages, and no dashboard", async () => {
+    await page.goto(`${dashboard}/environments/new`);
+    await submit(page, "Create environment", { slug: "staging", name: "Staging" });
+    await follow(page, "Users");
+    assert.match(await text(page), /No users yet/);
+    await page.goto(`${server.url}/e/staging`);
+    await follow(page, "Sign in");
+    assert.match(await text(page), /continue to Staging/);
+    for (const path of [
+      "/e/staging/env/default",
+      "/env/default",
+      "/dashboard/env/dashboard/api-keys",
+      "/dashboard/sign-up",
+    ]) {
+      assert.equal((await page.goto(server.url + path)).status(), 404, path);
+    }
+  });
+
+  await t.test("a lost __session cookie is renewed on the way to the page", async () => {
+    await page.context().clearCookies({ name: "__session" });
+    await page.goto(`${home}/users?q=bulk`);
+    assert.equal(page.url(), `${home}/users?q=bulk`);
+  });
+
+  await t.test("once a second factor is required, an operator reaches nothing until they have one", async (t) => {
+    await page.goto(`${dashboard}/operators/new`);
+    await submit(page, "Add operator", { email_address: "second@example.com", password: PASSWORD });
+    await follow(page, "Sign-in rules");
+    await page.getByLabel("Require a second factor").check();
+    await submit(page, "Save changes");
+
+    const other = await open(t);
+    await signIn(other, `${home}/keys`, "second@example.com");
+    for (const url of [`${dashboard}/account`, `${home}/keys`]) {
+      await other.goto(url);
+      assert.equal(await heading(other), "Set up an authenticator app");
+    }
+    const { secret } = await enrol(other);
+    await follow(other, "I have saved it");
+    assert.equal(other.url(), `${home}/keys`);
+
+    await submit(other, "Sign out");
+    await signIn(other, `${home}/jobs`, "second@example.com");
+    assert.equal((await submit(other, "Continue", { code: "12345" })).status(), 422);
+    await assertAccessible(other);
+    await submit(other, "Continue", { code: totp(secret, 1) });
+    assert.equal(other.url(), `${home}/jobs`);
+
+    await page.goto(`${dashboard}/operators/users`);
+    await follow(page, "second@example.com");
+    await follow(page, "Delete");
+    await submit(page, "Delete account");
+    await other.reload();
+    assert.equal(await heading(other), "Sign in");
+  });
+});
