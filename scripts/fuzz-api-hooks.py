@@ -1,4 +1,4 @@
-"""Schemathesis hooks that put real credentials, ids and codes into generated requests, so that they get past 401 and 404.
+"""Schemathesis hooks that put real credentials, ids and codes into requests, so that they get past 401 and 404.
 
 Fixtures are made when a request first needs them, and dropped once a request may have changed them. So the fuzzer can
 delete, ban and sign out as it likes.
@@ -325,7 +325,6 @@ def after_call(context, case, response):
     successes[case.method, case.path] += status < 400
     if status < 400 and case.method == "PATCH" and case.path == "/api/v1/instance":
         call("PATCH", case.path, SETTINGS)
-    # Most writes leave the fixtures fit for use. Those that do not show in the next reply.
-    spent = status < 400 and (case.method == "DELETE" or case.path.startswith(("/v1/client/sign", "/v1/auth/")))
-    if (spent and case.method != "GET") or status in (401, 403, 404, 409, 429):
+    # A refusal can change things too: wrong answers end a challenge and lock a user.
+    if (status < 400 and case.method != "GET") or status in (401, 403, 404, 409, 429):
         fixtures = None

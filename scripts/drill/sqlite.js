@@ -19,7 +19,7 @@ const MOST_503_SHARE = 0.01;
 const { values: options } = parseArgs({ options: { rows: { type: "string", default: "1000000" } } });
 const rows = Number(options.rows);
 if (!Number.isSafeInteger(rows) || rows < 1) throw new Error("--rows is the number of dead rows to purge.");
-giveUpAfter(15);
+giveUpAfter(20);
 
 const counts = {
   errors: new Count("replies beside the purge other than 2xx or 503", WRITERS),
@@ -91,12 +91,16 @@ async function flatOut(goOn) {
   return outcomes;
 }
 
-/** All writers write at the same moment, and then rest for a second. */
+/**
+ * All writers write at the same moment, and then rest for five times as long. The purge queues for its turn like any
+ * writer, so beside a flood without pauses it would take as long as 400,000 writes.
+ */
 async function inWaves(goOn) {
   const outcomes = [];
   while (goOn()) {
+    const started = performance.now();
     outcomes.push(...(await Promise.all(writers.map((write) => write()))));
-    await sleep(1000);
+    await sleep(5 * (performance.now() - started));
   }
   return outcomes;
 }
