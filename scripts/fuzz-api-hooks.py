@@ -268,8 +268,8 @@ def plain_body(operation):
     """A body with nothing odd in it."""
     schema = operation["requestBody"]["content"]["application/json"]["schema"]
     schema = DOCUMENT["components"]["schemas"][schema["$ref"].rsplit("/", 1)[1]]
-    names = [name for name in schema.get("properties", {}) if name in USUAL_FIELDS or name in schema.get("required", [])]
-    return {name: fixtures.field(name) for name in names}
+    wanted = USUAL_FIELDS.union(schema.get("required", []))
+    return {name: fixtures.field(name) for name in schema.get("properties", {}) if name in wanted}
 
 
 def credentials(operation):

@@ -46,8 +46,8 @@ const DEAD = "id BETWEEN 'sess_00' AND 'sess_00Z'";
 function seed() {
   return sql(`
     PRAGMA cache_size = -500000;
-    INSERT INTO sessions (id, environment_id, user_id, client_id, kind, status, listed, refresh_generation, refreshed_at,
-        last_active_at, expire_at, abandon_at, sweep_at, created_at, updated_at, ip_address, user_agent)
+    INSERT INTO sessions (id, environment_id, user_id, client_id, kind, status, listed, refresh_generation,
+        refreshed_at, last_active_at, expire_at, abandon_at, sweep_at, created_at, updated_at, ip_address, user_agent)
       SELECT printf('sess_%026d', value), (SELECT id FROM environments WHERE slug = 'default'),
         printf('user_%026d', value * 7919 % 50000), printf('client_%026d', value), 'browser', 'ended', FALSE, 0, 0,
         value, value, value, value, value, value, '127.0.0.1', 'Mozilla/5.0 (X11; Linux x86_64) Firefox/140.0'
@@ -109,7 +109,8 @@ async function judge(stage, outcomes) {
   if (outcomes.length === 0) return;
   for (const { status, summary } of outcomes) counts.errors.record(status < 300 || status === 503, summary);
   const refused = outcomes.filter(({ status }) => status === 503).length;
-  counts.overload.record(refused <= outcomes.length * MOST_503_SHARE, `${stage}; the log ends:\n${node.log().slice(-999)}`);
+  const subject = `${stage}; the log ends:\n${node.log().slice(-1500)}`;
+  counts.overload.record(refused <= outcomes.length * MOST_503_SHARE, subject);
   const times = outcomes.map(({ ms }) => ms).sort((a, b) => a - b);
   const at = (share) => `${times[Math.ceil(share * times.length) - 1].toFixed(0)} ms`;
   say(`${stage}: ${outcomes.length} writes, ${refused} got 503; median ${at(0.5)}, p99 ${at(0.99)}, slowest ${at(1)}`);

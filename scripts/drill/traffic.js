@@ -104,7 +104,8 @@ export class Traffic {
   }
 
   async rotate(body) {
-    const reply = await this.#entitled(anyOf(this.nodes), "POST /api/v1/signing-keys/rotate", { ...this.backend, body }, 409);
+    const route = "POST /api/v1/signing-keys/rotate";
+    const reply = await this.#entitled(anyOf(this.nodes), route, { ...this.backend, body }, 409);
     if (reply.ok) this.acknowledged.rotations.push(reply.body.id);
   }
 
@@ -175,7 +176,8 @@ export class Traffic {
   async #refreshChain() {
     let token = (await this.#tokenSession())?.refreshToken;
     while (token && !this.#stopping) {
-      const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/auth/refresh", { body: { refresh_token: token } });
+      const body = { refresh_token: token };
+      const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/auth/refresh", { body });
       token = reply.body?.refresh_token;
       if (reply.ok) await this.#verify(reply.body.access_token);
       await sleep(50);

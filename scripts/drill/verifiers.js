@@ -44,7 +44,8 @@ export function cachingVerifier(nodes, issuer) {
       const { alg, kid } = decode(header);
       if (alg !== "RS256" || !keys.has(kid)) throw new Error(`unknown ${alg} key ${kid}`);
       const signed = Buffer.from(`${header}.${payload}`);
-      if (!verify("sha256", signed, keys.get(kid), Buffer.from(signature, "base64url"))) throw new Error("bad signature");
+      const genuine = verify("sha256", signed, keys.get(kid), Buffer.from(signature, "base64url"));
+      if (!genuine) throw new Error("bad signature");
       const { iss, nbf, exp } = decode(payload);
       const now = Date.now() / 1000;
       if (!(iss === issuer && nbf <= now && now < exp)) throw new Error("wrong issuer or time");
