@@ -33,13 +33,15 @@ export function cachingVerifier(nodes, issuer) {
     const { body, headers, askedAt } = await fetchJwks(nodes);
     keys = new Map(body.keys.map((key) => [key.kid, createPublicKey({ key, format: "jwk" })]));
     // RFC 9111 counts a reply's age from the request.
-    freshUntil = askedAt + 1000 * Number(headers.get("cache-control").match(/max-age=(\d+)/)[1]);
+    const seconds = headers.get("cache-control").match(/max-age=(\d+)/)[1] - Number(headers.get("age"));
+    freshUntil = askedAt + 1000 * Math.max(0, seconds);
   }
   const decode = (part) => JSON.parse(Buffer.from(part, "base64url"));
   return {
     name: `the caching verifier of ${nodes[0].url}`,
     async verify(jwt) {
-      while (performance.now() >= freshUntil) await (fetching ??= refresh().finally(() => (fetching = undefined)));
+      const receivedAt = performance.now();
+      while (receivedAt > freshUntil) await (fetching ??= refresh().finally(() => (fetching = undefined)));
       const [header, payload, signature] = jwt.split(".");
       const { alg, kid } = decode(header);
       if (alg !== "RS256" || !keys.has(kid)) throw new Error(`unknown ${alg} key ${kid}`);
