@@ -43,14 +43,14 @@ impl Run<'_> {
         !self.lease_lost.load(Ordering::Relaxed) && !self.stop.comes_within(Duration::ZERO)
     }
 
-    /// Repeats `batch` until it says that it is done, resting as long as it worked so that requests get their turn.
+    /// Repeats `batch` until it says that it is done, resting in between so that requests get their turn.
     pub fn in_batches(&self, mut batch: impl FnMut() -> Result<bool>) -> Result<()> {
         while self.may_go_on() {
             let started = Instant::now();
             if batch()? {
                 break;
             }
-            self.stop.comes_within(started.elapsed().min(TICK));
+            self.stop.comes_within(started.elapsed().min(TICK / 10));
         }
         Ok(())
     }

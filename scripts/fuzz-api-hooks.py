@@ -216,7 +216,7 @@ class Fixtures:
 
     @cached_property
     def role_id(self):
-        return create("/roles", key=f"org:{new_name()}", name="Fuzz")["id"]
+        return create("/roles", key=f"org:{new_name()}", name="Fuzz", permissions=[])["id"]
 
     @cached_property
     def kid(self):

@@ -69,7 +69,7 @@ async function fill(database, binary, size, scripts) {
   const digest = await database.sql("SELECT password_digest FROM users");
 
   const now = Date.now();
-  const facts = { environment, admin, member, now, active: now - 61_000, largest: `org_${organizationOf(0)}` };
+  const facts = { environment, admin, member, now, active: now - HOUR / 3, largest: `org_${organizationOf(0)}` };
   const folder = scratchFolder();
   const csv = join(folder.path, "people.csv");
   writePeople(csv, size, now);
@@ -85,7 +85,7 @@ async function fill(database, binary, size, scripts) {
 }
 
 /**
- * A database of `size` live sessions, last active between a minute and 18 hours ago.
+ * A database of `size` live sessions, of which one in fifteen is due to have its activity written.
  * @param {{binary: string, cache: string}} options
  * @param {Engine} engine
  * @param {number} size
@@ -119,12 +119,13 @@ export async function seed({ binary, cache }, engine, size, scripts = ["sessions
     label,
     facts,
 
-    /** Takes back the activity that mints wrote, so that the next mint of each session writes again. Returns how many. */
+    /** Takes back the activity that mints wrote, so that the next round writes as much. Returns how many. */
     async rewind() {
       const written = await database.sql(`
         UPDATE users SET last_active_at = ${facts.now - 2 * HOUR}
           WHERE environment_id = '${facts.environment}' AND last_active_at BETWEEN ${facts.now} AND ${Date.now()};
-        UPDATE sessions SET last_active_at = ${facts.active} WHERE last_active_at > ${facts.active} RETURNING 1;`);
+        UPDATE sessions SET last_active_at = ${facts.active}
+          WHERE last_active_at BETWEEN ${facts.now} AND ${Date.now()} RETURNING 1;`);
       return written.match(/1/g)?.length ?? 0;
     },
 

@@ -90,7 +90,7 @@ test("it refuses expired, foreign and pending tokens", async (t) => {
 
   const fromApp = await user.mint({ origin: APP });
   await refused(fromApp, { authorizedParties: ["https://app.example.com"] }, "token_wrong_party");
-  assert.equal((await verifyToken(fromApp, { url, authorizedParties: [`${APP}/`] })).azp, APP);
+  assert.equal((await verifyToken(fromApp, { url, authorizedParties: [`${APP}/`, "capacitor://localhost"] })).azp, APP);
 
   await configure(t, { multi_factor: { required: true }, sessions: { token_lifetime_seconds: 60 } });
   const pending = await (await signUpOverHttp()).mint();

@@ -12,6 +12,10 @@ const QUEUE: usize = 256;
 /// A thread gives its memory back after this long without work.
 const IDLE: Duration = Duration::from_secs(1);
 
+/// On a core that mints flat out, hashing still gets a quarter. At 19 it would get a seventieth, and time out.
+#[cfg(target_os = "linux")]
+const NICENESS: i32 = 5;
+
 type Task = Box<dyn FnOnce(&mut Scratch) + Send>;
 
 pub struct Hasher(Sender<Task>);
@@ -71,7 +75,7 @@ impl Hasher {
 fn work(tasks: &Receiver<Task>) {
     // Only Linux gives each thread its own priority.
     #[cfg(target_os = "linux")]
-    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19) {
+    if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS) {
         tracing::debug!(%error, "password hashing keeps the normal priority");
     }
     while let Ok(first) = tasks.recv() {

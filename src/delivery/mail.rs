@@ -4,6 +4,7 @@ use askama::Template;
 use lettre::message::{Mailbox, MultiPart};
 use lettre::{Address, SmtpTransport, Transport};
 
+use super::Failure;
 use crate::domain::message::{Content, Message};
 use crate::domain::{Secret, origin};
 
@@ -37,7 +38,7 @@ impl Mailer {
         Ok(Self { transport, from })
     }
 
-    pub fn send(&self, message: &Message, content: &Content) -> Result<(), String> {
+    pub fn send(&self, message: &Message, content: &Content) -> Result<(), Failure> {
         let (local, domain) = message.recipient.rsplit_once('@').ok_or("the recipient is no e-mail address")?;
         // With the domain in ASCII, only a non-ASCII local part needs a server that has SMTPUTF8.
         let domain = idna::domain_to_ascii(domain).map_err(|error| error.to_string())?;
@@ -55,13 +56,15 @@ impl Mailer {
             // The same on a retry, so that a mailbox can drop the duplicate.
             .message_id(Some(format!("<{}@{}>", message.id, self.from.email.domain())))
             .multipart(MultiPart::alternative_plain_html(content.text(), html));
-        self.transport
-            .send(&mail.map_err(|error| error.to_string())?)
-            .map(drop)
-            .map_err(|error| format!("SMTP: {error}"))
+        self.transport.send(&mail.map_err(|error| error.to_string())?).map(drop).map_err(|error| {
+            // 55x is about the mailbox. Other permanent codes, such as a wrong password, are the operator's to mend.
+            let refused = error.status().is_some_and(|code| code.to_string().starts_with("55"));
+            Failure { reason: format!("SMTP: {error}"), refused }
+        })
     }
 
     pub fn check(&self) -> Result<(), String> {
-        self.transport.test_connection().map(drop).map_err(|error| error.to_string())
+        let answers = self.transport.test_connection().map_err(|error| error.to_string())?;
+        if answers { Ok(()) } else { Err("the SMTP server did not answer NOOP".to_owned()) }
     }
 }

@@ -10,6 +10,18 @@ use crate::domain::address::Channel;
 
 const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
 
+pub struct Failure {
+    pub reason: String,
+    /// The transport works, and refused this message or its recipient.
+    pub refused: bool,
+}
+
+impl<T: Into<String>> From<T> for Failure {
+    fn from(reason: T) -> Self {
+        Self { reason: reason.into(), refused: false }
+    }
+}
+
 #[derive(Default)]
 pub struct Transports {
     pub mail: Option<Mailer>,

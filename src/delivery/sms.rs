@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use ureq::Agent;
 use ureq::tls::{RootCerts, TlsConfig};
 
+use super::Failure;
 use crate::crypto;
 use crate::domain::message::{Content, Message};
 use crate::domain::time::SECOND;
@@ -55,7 +56,7 @@ impl Sms {
         content: &Content,
         environment_secret: &Secret,
         now: Millis,
-    ) -> Result<(), String> {
+    ) -> Result<(), Failure> {
         let (to, text) = (message.recipient.as_str(), content.text());
         let reply = match &self.provider {
             Provider::Webhook { url, secret } => {
@@ -86,11 +87,8 @@ impl Sms {
         // Only Twilio's numeric error code is kept: the rest of a reply may repeat the message.
         let body = reply.body_mut().with_config().limit(16 * 1024).read_to_vec().unwrap_or_default();
         let code = serde_json::from_slice::<Value>(&body).ok().and_then(|error| error["code"].as_i64());
-        Err(format!(
-            "SMS: the reply was {}{}",
-            reply.status(),
-            code.map(|code| format!(", error {code}")).unwrap_or_default()
-        ))
+        let code = code.map(|code| format!(", error {code}")).unwrap_or_default();
+        Err(Failure { reason: format!("SMS: the reply was {}{code}", reply.status()), refused: reply.status() == 400 })
     }
 }
 

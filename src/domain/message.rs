@@ -38,11 +38,11 @@ impl Message {
         self.content.take_if(|_| status != MessageStatus::Logged);
     }
 
-    /// Waits 2, 4, 8… seconds, at most five minutes, for three days.
-    pub fn back_off(&mut self, error: String, now: Millis) {
+    /// Waits 2, 4, 8… seconds, at most five minutes, for three days. A message that is `refused` gets five tries.
+    pub fn back_off(&mut self, error: String, refused: bool, now: Millis) {
         self.last_error = Some(error);
         self.next_attempt_at = now + (SECOND << self.attempts.min(9)).min(5 * MINUTE);
-        if now - self.created_at > GIVE_UP_AFTER {
+        if now - self.created_at > GIVE_UP_AFTER || (refused && self.attempts >= 5) {
             self.finish(MessageStatus::Failed);
         }
     }

@@ -14,8 +14,11 @@ const FRESH_PROOF: Millis = 10 * MINUTE;
 text_enum!(SessionKind { Browser = "browser", Token = "token", Impersonation = "impersonation", Identity = "identity" });
 
 impl SessionKind {
+    pub const OWN: [Self; 2] = [Self::Browser, Self::Token];
+    pub const DELEGATED: [Self; 2] = [Self::Impersonation, Self::Identity];
+
     pub fn is_delegated(self) -> bool {
-        matches!(self, Self::Impersonation | Self::Identity)
+        Self::DELEGATED.contains(&self)
     }
 }
 
@@ -30,7 +33,6 @@ text_enum!(SessionStatus {
 
 impl SessionStatus {
     pub const LIVE: [Self; 2] = [Self::Active, Self::Pending];
-    pub const FINAL: [Self; 4] = [Self::Ended, Self::Removed, Self::Revoked, Self::Expired];
 }
 
 /// A browser, known by its `__client` cookie.

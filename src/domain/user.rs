@@ -5,6 +5,7 @@ use super::attempt::Strategy;
 use super::environment::Environment;
 use super::id::entity;
 use super::input::folded;
+use super::session::Session;
 use super::{Code, Id, Json, Metadata, Millis, Result, Sealed};
 
 pub type Attributes = BTreeMap<String, String>;
@@ -170,6 +171,8 @@ pub struct Totp {
     pub id: Id<Totp>,
     pub environment_id: Id<Environment>,
     pub user_id: Id<User>,
+    /// The session that began the enrolment, and the only one that may see its secret.
+    pub session_id: Id<Session>,
     pub secret: Sealed,
     /// The latest time step accepted; no code up to it works again.
     pub last_step: i64,

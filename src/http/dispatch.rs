@@ -13,12 +13,13 @@ use super::request::Request;
 use super::routes::Handler;
 use super::server::State;
 use super::{body, pages};
-use crate::domain::{Code, Error, Result};
+use crate::domain::{Code, Error, Millis, Result};
 use crate::services::limits::Limit;
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(15);
-/// How long something that can be served from memory waits for the database.
-const REFRESH_WITHIN: Duration = Duration::from_secs(1);
+/// How long something that can be served from memory waits for the database: longer than the pool waits between
+/// two tries to connect.
+const REFRESH_WITHIN: Duration = Duration::from_secs(2);
 
 fn failure(request: &HttpRequest, error: &Error) -> Reply {
     if let Some(page) = pages::instead_of_json(request, error) {
@@ -84,13 +85,15 @@ pub async fn blocking<T: Send + 'static>(
     timeout(ANSWER_WITHIN, task).await.map_err(|_| Error::fault("the request took too long"))?.map_err(Error::fault)?
 }
 
-/// Brings the catalog up to date unless the database is away, in which case what is in memory has to do.
-pub async fn refresh_if_possible(state: &State) {
+/// Brings the catalog up to date, and says whether it could. While the database seems to be away, what is in memory
+/// has to do at once, unless it is older than `good_for`.
+pub async fn refresh_if_possible(state: &State, good_for: Millis) -> bool {
     let app = state.app.clone();
-    if app.is_current_at_once() || !app.db.seems_reachable() {
-        return;
+    if app.is_current_at_once() {
+        return true;
+    } else if !app.db.seems_reachable() && app.unconfirmed_for() < good_for {
+        return false;
     }
-    if timeout(REFRESH_WITHIN, blocking(state, move || app.refresh())).await.is_err() {
-        state.app.db.presume_unreachable();
-    }
+    let refreshed = timeout(REFRESH_WITHIN, blocking(state, move || app.refresh())).await;
+    refreshed.inspect_err(|_| state.app.db.presume_unreachable()).is_ok_and(|catalog| catalog.is_ok())
 }

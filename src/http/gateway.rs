@@ -15,6 +15,7 @@ use super::dispatch;
 use super::place::Place;
 use super::request::{self, text_header};
 use super::server::State;
+use crate::domain::Millis;
 
 /// Holds only the id. The default span records the query string, where a set-up token would be.
 pub struct RootSpan;
@@ -73,7 +74,7 @@ pub async fn around(
     let is_preflight =
         request.method() == Method::OPTIONS && request.headers().contains_key(header::ACCESS_CONTROL_REQUEST_METHOD);
     let mut response = if is_preflight {
-        dispatch::refresh_if_possible(&state).await;
+        dispatch::refresh_if_possible(&state, Millis::MAX).await;
         request.into_response(HttpResponse::NoContent().finish())
     } else {
         next.call(request).await?

@@ -13,7 +13,8 @@ use super::routes::{Handler, Later, Routes};
 use super::{dispatch, openapi};
 use crate::crypto;
 use crate::domain::signing_key::Algorithm;
-use crate::domain::{Result, claims};
+use crate::domain::time::SECOND;
+use crate::domain::{Millis, Result, claims};
 use crate::services::Env;
 
 pub fn routes(routes: &mut Routes) {
@@ -95,19 +96,21 @@ struct Discovery {
     claims_supported: Vec<&'static str>,
 }
 
-async fn env_from_memory(request: &Request) -> Result<Arc<Env>> {
-    dispatch::refresh_if_possible(&request.state).await;
-    request.env_in(&request.state.app.catalog())
-}
-
-fn cacheable(env: &Env) -> String {
-    format!("public, max-age={}", env.settings.signing_keys.jwks_max_age_seconds)
+/// The environment, from memory if need be, and its `Cache-Control`. Rotation counts on every copy of JWKS being at
+/// most `max-age` old, so a copy that could not be confirmed is cached for only the rest of that time.
+async fn cacheable_env(request: &Request) -> Result<(Arc<Env>, String)> {
+    let (app, max_age) = (&request.state.app, |env: &Env| env.settings.signing_keys.jwks_max_age_seconds * SECOND);
+    let good_for = request.env_in(&app.catalog()).map_or(Millis::MAX, |env| max_age(&env));
+    let age = if dispatch::refresh_if_possible(&request.state, good_for).await { 0 } else { app.unconfirmed_for() };
+    let env = request.env_in(&app.catalog())?;
+    let cache_control = format!("public, max-age={}", (max_age(&env) - age).max(0) / SECOND);
+    Ok((env, cache_control))
 }
 
 fn jwks(request: Request) -> Later<Reply> {
     Box::pin(async move {
-        let env = env_from_memory(&request).await?;
-        Ok(conditional(&request, &env.jwks_etag, cacheable(&env), || {
+        let (env, cache_control) = cacheable_env(&request).await?;
+        Ok(conditional(&request, &env.jwks_etag, cache_control, || {
             Reply::new(200, "application/json", env.jwks.clone())
         }))
     })
@@ -115,7 +118,7 @@ fn jwks(request: Request) -> Later<Reply> {
 
 fn discovery(request: Request) -> Later<Reply> {
     Box::pin(async move {
-        let env = env_from_memory(&request).await?;
+        let (env, cache_control) = cacheable_env(&request).await?;
         let in_use = |algorithm: &&Algorithm| env.ring.published().any(|key| key.algorithm == **algorithm);
         let document = Discovery {
             issuer: env.location.url.clone(),
@@ -125,7 +128,7 @@ fn discovery(request: Request) -> Later<Reply> {
             subject_types_supported: vec!["public"],
             claims_supported: claims::NAMES.to_vec(),
         };
-        Ok(Reply::json(200, &document)?.with(header::CACHE_CONTROL, cacheable(&env)))
+        Ok(Reply::json(200, &document)?.with(header::CACHE_CONTROL, cache_control))
     })
 }
 

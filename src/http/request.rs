@@ -115,7 +115,8 @@ impl Request {
     pub fn ctx(&self) -> Result<Ctx> {
         let env = self.env_in(&*self.state.app.refresh()?)?;
         let user_agent = self.header(header::USER_AGENT).map(|agent| agent.chars().take(256).collect());
-        Ok(Ctx { ip: self.ip, user_agent, ..Ctx::new(&self.state.app, env, ActorKind::Anonymous) })
+        let origin = self.origin().filter(|origin| origin.len() <= 300).map(str::to_owned);
+        Ok(Ctx { ip: self.ip, user_agent, origin, ..Ctx::new(&self.state.app, env, ActorKind::Anonymous) })
     }
 
     /// The guard on every write that cookies authenticate.

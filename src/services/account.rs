@@ -11,7 +11,7 @@ use super::sessions::{self, SessionDetail};
 use super::users::{self, Sessions, UserChanges};
 use crate::domain::attempt::Strategy;
 use crate::domain::json::nullable;
-use crate::domain::session::{Session, SessionStatus};
+use crate::domain::session::{Session, SessionKind, SessionStatus};
 use crate::domain::user::User;
 use crate::domain::{Code, Error, Id, Metadata, Result, Secret, input};
 use crate::store::sessions::Which;
@@ -89,11 +89,19 @@ pub fn change_password(me: &Me, change: &PasswordChange) -> Result<Profile> {
     })
 }
 
-/// The user's live sessions of every kind, newest first.
+/// The user's own live sessions and then the delegated ones, each the newest hundred.
 pub fn list_sessions(me: &Me) -> Result<Vec<SessionDetail>> {
     let ctx = &me.ctx;
     ctx.read(|conn| {
-        let live = store::sessions::latest(conn, &ctx.env.id, Which::of_user(me.user_id()).live(), ctx.now())?;
+        let mut live = Vec::new();
+        for kinds in [&SessionKind::OWN, &SessionKind::DELEGATED] {
+            live.extend(store::sessions::latest(
+                conn,
+                &ctx.env.id,
+                Which { kinds, ..Which::of_user(me.user_id()).live() },
+                ctx.now(),
+            )?);
+        }
         live.into_iter().map(|session| sessions::detail(ctx, conn, session, false)).collect()
     })
 }

@@ -6,11 +6,12 @@ use parking_lot::Mutex;
 
 use super::{App, Ctx};
 use crate::domain::claims::SessionView;
+use crate::domain::environment::Environment;
 use crate::domain::session::{Activity, Session};
 use crate::domain::time::{HOUR, SECOND};
 use crate::domain::user::User;
-use crate::domain::{Id, Millis, Result};
-use crate::store::{self, Conn};
+use crate::domain::{Error, Id, Millis, Result};
+use crate::store::{self, Conn, Record};
 
 /// Beyond this, uses are dropped. That is safe: a session that gets stale is written through.
 const MOST_WAITING: usize = 100_000;
@@ -21,7 +22,7 @@ const BATCH: usize = 500;
 
 struct Use {
     at: Millis,
-    timeout: Millis,
+    environment: Id<Environment>,
     /// Set if the user's own `last_active_at`, which is kept to the hour, is due as well.
     user: Option<Id<User>>,
 }
@@ -41,13 +42,23 @@ impl ActivityLog {
     }
 }
 
+impl Use {
+    fn of(view: &SessionView, at: Millis) -> Self {
+        let user = (at - view.user_last_active_at > HOUR).then(|| view.session.user_id.clone());
+        Self { at, environment: view.session.environment_id.clone(), user }
+    }
+}
+
+/// For a use that has already been written to the session's row.
+pub(super) fn record_user(ctx: &Ctx, view: &SessionView) {
+    let used = Use::of(view, view.session.last_active_at);
+    if used.user.is_some() {
+        ctx.app.activity.remember(&view.session.id, MOST_WAITING, || used);
+    }
+}
+
 pub(super) fn record(ctx: &Ctx, view: &SessionView, now: Millis) -> Result<()> {
-    let (session, settings) = (&view.session, &ctx.env.settings.sessions);
-    let used = || Use {
-        at: now,
-        timeout: settings.inactivity_timeout_seconds * SECOND,
-        user: (now - view.user_last_active_at > HOUR).then(|| session.user_id.clone()),
-    };
+    let (session, settings, used) = (&view.session, &ctx.env.settings.sessions, || Use::of(view, now));
     match session.activity(settings, now) {
         Activity::Skip => {}
         Activity::IfQuiet => ctx.app.activity.remember(&session.id, QUIET, used),
@@ -57,9 +68,14 @@ pub(super) fn record(ctx: &Ctx, view: &SessionView, now: Millis) -> Result<()> {
     Ok(())
 }
 
-/// One batch of uses that share a timeout, all dated as the earliest.
+/// One batch of uses in one environment, all dated as the earliest.
 fn write(tx: &mut Conn, uses: &[(Id<Session>, Use)], now: Millis) -> Result<()> {
-    let Some((at, timeout)) = uses.iter().map(|(_, used)| (used.at, used.timeout)).min() else { return Ok(()) };
+    let Some(Use { at, environment, .. }) = uses.iter().map(|(_, used)| used).min_by_key(|used| used.at) else {
+        return Ok(());
+    };
+    // Pinned, so that the timeout is never one that has just been shortened.
+    let environment = Environment::pinned(tx, environment)?.ok_or_else(Error::not_found::<Environment>)?;
+    let (at, timeout) = (*at, environment.settings.sessions.inactivity_timeout_seconds * SECOND);
     let users: Vec<_> = uses.iter().filter_map(|(_, used)| Some(used.user.as_ref()?.as_str())).collect();
     if !users.is_empty() {
         store::users::mark_active(tx, &users, at)?;
@@ -72,7 +88,7 @@ fn write(tx: &mut Conn, uses: &[(Id<Session>, Use)], now: Millis) -> Result<()> 
 pub fn flush(app: &App) -> Result<()> {
     let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (session, used) in std::mem::take(&mut *app.activity.0.lock()) {
-        groups.entry((used.timeout, used.at / (5 * SECOND))).or_default().push((session, used));
+        groups.entry((used.environment.to_string(), used.at / (5 * SECOND))).or_default().push((session, used));
     }
     let mut outcome = Ok(());
     for mut uses in groups.into_values() {

@@ -158,6 +158,9 @@ pub fn update(me: &Me, channel: Channel, id: &Id<Address>, changes: &AddressChan
     me.ctx.write(|tx| {
         let (mut user, session) = me.lock_fresh(tx)?;
         let mut address = own(me, tx, channel, id)?;
+        if changes.reserved_for_second_factor != Some(true) {
+            session.check_not_pending()?;
+        }
         let unverified = |param| Error::invalid(param, format!("Verify this {} first.", channel.noun()));
         if changes.primary == Some(true) {
             let param = if channel == Channel::Email { "primary" } else { "is_primary" };
@@ -193,8 +196,12 @@ pub fn update(me: &Me, channel: Channel, id: &Id<Address>, changes: &AddressChan
 
 pub fn remove(me: &Me, channel: Channel, id: &Id<Address>) -> Result<Address> {
     me.ctx.write(|tx| {
-        let (user, _) = me.lock_fresh(tx)?;
+        let (user, session) = me.lock_fresh(tx)?;
         let address = own(me, tx, channel, id)?;
+        // While enrolling, a mistyped number may go.
+        if address.verified() {
+            session.check_not_pending()?;
+        }
         address.delete(tx)?;
         me.ctx.audit(
             tx,

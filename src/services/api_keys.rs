@@ -45,6 +45,7 @@ pub fn list(ctx: &Ctx) -> Result<Vec<ApiKey>> {
 /// Also revokes the sessions that an access key started.
 pub fn revoke(ctx: &Ctx, id: &Id<ApiKey>) -> Result<ApiKey> {
     ctx.write(|tx| {
+        ApiKey::wait_for_pins(tx, id)?;
         let mut key = ctx.lock(tx, id)?;
         if key.revoked_at.is_none() {
             key.revoked_at = Some(ctx.now());

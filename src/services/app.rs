@@ -4,6 +4,7 @@ use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 use std::time::{Duration, UNIX_EPOCH};
 
 use parking_lot::{Mutex, RwLock};
@@ -47,6 +48,8 @@ pub struct App {
     pub(super) activity: ActivityLog,
     pub(super) catalog: RwLock<Arc<Catalog>>,
     pub(super) reloading: Mutex<()>,
+    /// When the latest read began that showed the catalog to be current.
+    pub(super) confirmed_at: AtomicI64,
     clock: Arc<dyn Clock>,
     ids: Mutex<ulid::Generator>,
 }
@@ -86,6 +89,7 @@ impl App {
             activity: ActivityLog::default(),
             catalog: RwLock::default(),
             reloading: Mutex::default(),
+            confirmed_at: AtomicI64::default(),
             clock: config.clock,
             ids: Mutex::default(),
         }))

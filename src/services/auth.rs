@@ -50,12 +50,17 @@ impl Me {
         Ok(Self::new(ctx, view, Some(client)))
     }
 
-    /// For Keywheel's own pages: a `__session` cookie under a day old, whose live session belongs to this client.
+    /// For Keywheel's own pages: a `__session` cookie that is good `until` then, whose live session belongs to this client.
     /// `None` if there is no such pair; only a fault is an error.
-    pub fn by_page_cookies(ctx: &Ctx, client_cookies: &[Secret], session_cookies: &[Secret]) -> Result<Option<Self>> {
+    pub fn by_page_cookies(
+        ctx: &Ctx,
+        client_cookies: &[Secret],
+        session_cookies: &[Secret],
+        until: Until,
+    ) -> Result<Option<Self>> {
         let Some(client) = clients::find(ctx, client_cookies)? else { return Ok(None) };
         for cookie in session_cookies {
-            match verify::check(ctx, cookie.expose(), Until::ADayAfterIssue) {
+            match verify::check(ctx, cookie.expose(), until) {
                 Ok(good) if good.view.session.client_id.as_ref() == Some(&client.id) => {
                     return Ok(Some(Self::new(ctx, good.view, Some(client))));
                 }

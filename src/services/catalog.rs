@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use jsonwebtoken::jwk::{Jwk, JwkSet};
@@ -14,7 +15,7 @@ use crate::crypto::jwt::Verifier;
 use crate::crypto::keys::Signer;
 use crate::domain::environment::{DEFAULT_SLUG, Environment, Location, OPERATORS_SLUG};
 use crate::domain::signing_key::KeyRing;
-use crate::domain::{Code, Error, Id, Result, Secret, input, origin};
+use crate::domain::{Code, Error, Id, Millis, Result, Secret, input, origin};
 use crate::store::{Conn, environments};
 
 pub struct Env {
@@ -159,7 +160,7 @@ impl App {
 
     /// As the database has it now.
     pub fn refresh(&self) -> Result<Arc<Catalog>> {
-        let revision = self.db.read(environments::revision)?;
+        let (began_at, revision) = (self.now(), self.db.read(environments::revision)?);
         if self.catalog.read().revision != Some(revision) {
             // One reload at a time, or a slow one could put back what a later one replaced.
             let turn = self.reloading.try_lock_for(Duration::from_secs(5));
@@ -169,7 +170,13 @@ impl App {
                 *self.catalog.write() = Arc::new(self.db.read(|conn| self.load_catalog(conn, &old))?);
             }
         }
+        self.confirmed_at.fetch_max(began_at, Ordering::Relaxed);
         Ok(self.catalog())
+    }
+
+    /// How long the catalog may have been out of date.
+    pub fn unconfirmed_for(&self) -> Millis {
+        (self.now() - self.confirmed_at.load(Ordering::Relaxed)).max(0)
     }
 
     /// Each revision is read before what it covers, so a change in between causes another reload rather than none.

@@ -103,15 +103,33 @@ pub(super) fn current_session(ctx: &Ctx, conn: &mut Conn, client: &Client) -> Re
     Ok(choose_current(ctx, client, &listed(ctx, conn, client)?).cloned())
 }
 
-/// Another client's session does not exist.
+/// Another client's session does not exist. One that is old enough to have been purged is over, which a tab that wakes
+/// after weeks has to hear as a 401.
 pub(super) fn own_session(ctx: &Ctx, conn: &mut Conn, client: &Client, id: &Id<Session>) -> Result<Session> {
-    ctx.find(conn, id)?
-        .filter(|session| session.client_id.as_ref() == Some(&client.id))
-        .ok_or_else(Error::not_found::<Session>)
+    match ctx.find(conn, id)? {
+        Some(session) if session.client_id.as_ref() == Some(&client.id) => Ok(session),
+        None if id.made_at().is_some_and(|at| (client.created_at..=ctx.now() - RETENTION).contains(&at)) => {
+            Err(Code::SessionNotActive.because("The session is over. Sign in again."))
+        }
+        _ => Err(Error::not_found::<Session>()),
+    }
+}
+
+/// When the current session has died, stores the one that took its place, so that its mints renew `__session`.
+fn note_current(ctx: &Ctx, client: &Client, current: Option<&Id<Session>>) -> Result<()> {
+    if current.is_none() || current == client.current_session_id.as_ref() {
+        return Ok(());
+    }
+    ctx.write(|tx| match relock(ctx, tx, client)? {
+        Some(stored) if stored.current_session_id == client.current_session_id => {
+            set_current(ctx, tx, stored, current.cloned())
+        }
+        _ => Ok(()),
+    })
 }
 
 pub fn state(ctx: &Ctx, client: &Client) -> Result<ClientState> {
-    ctx.read(|conn| {
+    let state = ctx.read(|conn| {
         // Its sessions are read first, so that an unchanged cookie afterwards proves that they were this caller's.
         let listed = listed(ctx, conn, client)?;
         let (client, listed) = match ctx.find(conn, &client.id)? {
@@ -129,7 +147,8 @@ pub fn state(ctx: &Ctx, client: &Client) -> Result<ClientState> {
         let details =
             listed.iter().rev().map(|session| sessions::detail(ctx, conn, session.clone(), session.is_live(ctx.now())));
         Ok(ClientState { sessions: details.collect::<Result<_>>()?, client, current_session_id, sign_in, sign_up })
-    })
+    })?;
+    note_current(ctx, &state.client, state.current_session_id.as_ref()).map(|()| state)
 }
 
 pub fn session(ctx: &Ctx, client: &Client, id: &Id<Session>) -> Result<SessionDetail> {
@@ -153,7 +172,6 @@ pub fn touch(me: &Me, organization: &Option<Option<Id<Organization>>>) -> Result
         let (user, mut session) = me.lock(tx)?;
         if let Some(wanted) = organization {
             if let Some(id) = wanted {
-                session.check_not_pending()?;
                 store::organizations::membership(tx, id, &user.id)?.ok_or_else(mint::not_a_member)?;
             }
             session.organization_id = wanted.clone();
@@ -199,6 +217,7 @@ pub fn handshake(ctx: &Ctx, cookies: &[Secret]) -> Result<Option<String>> {
         return Ok(None);
     }
     ctx.app.limits.check(super::limits::Limit::Mints, &session.id)?;
+    note_current(ctx, &client, Some(&session.id))?;
     activity::record(ctx, &view, ctx.now())?;
     mint::cookie(ctx, &view).map(Some)
 }

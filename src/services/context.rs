@@ -18,11 +18,13 @@ pub struct Ctx {
     pub actor: Actor,
     pub ip: Option<IpAddr>,
     pub user_agent: Option<String>,
+    /// The request's `Origin`.
+    pub origin: Option<String>,
 }
 
 impl Ctx {
     pub fn new(app: &Arc<App>, env: Arc<Env>, actor: ActorKind) -> Self {
-        Self { app: app.clone(), env, actor: actor.nameless(), ip: None, user_agent: None }
+        Self { app: app.clone(), env, actor: actor.nameless(), ip: None, user_agent: None, origin: None }
     }
 
     pub fn acting_as(&self, actor: Actor) -> Self {
@@ -64,6 +66,7 @@ impl Ctx {
     }
 
     pub(super) fn lock_environment(&self, tx: &mut Conn) -> Result<Environment> {
+        Environment::wait_for_pins(tx, &self.env.id)?;
         Environment::locked(tx, &self.env.id)?.ok_or_else(Error::not_found::<Environment>)
     }
 

@@ -40,6 +40,7 @@ pub fn begin_totp(me: &Me) -> Result<Enrolment> {
         id,
         environment_id: ctx.env.id.clone(),
         user_id: me.user_id().clone(),
+        session_id: me.session().id.clone(),
         secret,
         last_step: 0,
         verified_at: None,
@@ -60,7 +61,9 @@ pub fn begin_totp(me: &Me) -> Result<Enrolment> {
 pub fn unconfirmed_totp(me: &Me) -> Result<Option<Enrolment>> {
     me.session().check_fresh(me.view.factors, me.ctx.now())?;
     let totp = me.ctx.read(|conn| store::users::totp(conn, me.user_id()))?;
-    totp.filter(|totp| totp.verified_at.is_none()).map(|totp| enrolment(&me.ctx, totp)).transpose()
+    totp.filter(|totp| totp.verified_at.is_none() && totp.session_id == me.session().id)
+        .map(|totp| enrolment(&me.ctx, totp))
+        .transpose()
 }
 
 /// Confirming counts as proving the factor.
@@ -71,6 +74,10 @@ pub fn confirm_totp(me: &Me, code: &Secret) -> Result<Totp> {
         let mut totp = store::users::totp(tx, &user.id)?.ok_or_else(Error::not_found::<Totp>)?;
         if totp.verified_at.is_some() {
             return Err(Code::AlreadyVerified.because("This authenticator app is already confirmed."));
+        }
+        // Or an enrolment that was begun before the user had a second factor would be a way past it.
+        if user.factors.any() {
+            session.check_fresh(user.factors, ctx.now())?;
         }
         let (uncharged, _) = Lockout::of_user(ctx, &user.id).charge(ctx, tx)?;
         totp.verified_at = Some(ctx.now());

@@ -35,8 +35,7 @@ pub struct InvitationDetail {
 #[derive(Default, Deserialize, ToSchema)]
 pub struct NewInvitation {
     pub email_address: String,
-    /// The default role if left out.
-    pub role: Option<String>,
+    pub role: String,
     /// Where the mail leads; the hosted account page if left out.
     pub redirect_url: Option<String>,
     /// Backend API only.
@@ -103,7 +102,7 @@ pub fn of_user(me: &Me, page: Page) -> Result<Listing<InvitationDetail>> {
 pub fn create(ctx: &Ctx, by: By, id: &Id<Organization>, new: &NewInvitation) -> Result<InvitationDetail> {
     ctx.write(|tx| {
         let (organization, own) = by.lock(ctx, tx, id, MEMBERSHIPS_MANAGE)?;
-        let role = roles::by_key(ctx, tx, new.role.as_deref())?;
+        let role = roles::by_key(ctx, tx, &new.role)?;
         own.map(|own| own.check_covers(&role)).transpose()?;
         let inviter = if let By::User(user) = by { Some(user) } else { new.inviter_user_id.as_ref() };
         inviter.map(|user| ctx.get(tx, user).map_err(|error| error.at("inviter_user_id"))).transpose()?;

@@ -23,8 +23,7 @@ pub struct MembershipDetail {
 pub struct NewMembership {
     #[schema(value_type = String)]
     pub user_id: Id<User>,
-    /// The default role if left out.
-    pub role: Option<String>,
+    pub role: String,
     pub public_metadata: Option<Metadata>,
     pub private_metadata: Option<Metadata>,
 }
@@ -139,7 +138,7 @@ pub fn add(ctx: &Ctx, id: &Id<Organization>, new: &NewMembership) -> Result<Memb
     ctx.write(|tx| {
         let organization = ctx.lock(tx, id)?;
         ctx.get(tx, &new.user_id).map_err(|error| error.at("user_id"))?;
-        let role = roles::by_key(ctx, tx, new.role.as_deref())?;
+        let role = roles::by_key(ctx, tx, &new.role)?;
         let mut membership = join(ctx, tx, &organization, &new.user_id, &role)?;
         membership.public_metadata.replace("public_metadata", &new.public_metadata)?;
         membership.private_metadata.replace("private_metadata", &new.private_metadata)?;
@@ -184,7 +183,7 @@ pub fn update(
     ctx.write(|tx| {
         let (mut membership, own) = managed(ctx, tx, by, id, user)?;
         if let Some(key) = &changes.role {
-            let role = roles::by_key(ctx, tx, Some(key))?;
+            let role = roles::by_key(ctx, tx, key)?;
             own.as_ref().map(|own| own.check_covers(&role)).transpose()?;
             if role.id != membership.role_id {
                 check_not_last_admin(ctx, tx, &membership)?;

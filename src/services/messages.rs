@@ -6,7 +6,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{App, Ctx, Env, user_search};
-use crate::delivery::Transports;
+use crate::delivery::{Failure, Transports};
 use crate::domain::address::Channel;
 use crate::domain::listing::{Listing, Page};
 use crate::domain::message::{Content, Message, MessageStatus};
@@ -120,21 +120,21 @@ pub fn deliver_next(app: &App, channel: Channel) -> Result<Option<bool>> {
     })?;
     let Some(message) = claimed else { return Ok(None) };
     let outcome = send(app, &env, &message);
-    if let Err(error) = &outcome {
+    if let Err(Failure { reason: error, .. }) = &outcome {
         tracing::warn!(id = %message.id, %channel, attempts = message.attempts, error, "a message could not be sent");
     }
     app.db.write(|tx| {
         let Some(mut message) = Message::locked(tx, &message.id)? else { return Ok(()) };
         match &outcome {
             Ok(status) => message.finish(*status),
-            Err(error) => message.back_off(error.clone(), app.now()),
+            Err(failure) => message.back_off(failure.reason.clone(), failure.refused, app.now()),
         }
         message.save(tx)
     })?;
     Ok(Some(outcome.is_ok()))
 }
 
-fn send(app: &App, env: &Env, message: &Message) -> Result<MessageStatus, String> {
+fn send(app: &App, env: &Env, message: &Message) -> Result<MessageStatus, Failure> {
     let content = open(app, message).map_err(|error| error.detail().to_owned())?;
     let sent = match (message.channel, &app.transports.mail, &app.transports.sms) {
         (Channel::Email, Some(mail), _) => mail.send(message, &content),
@@ -143,9 +143,12 @@ fn send(app: &App, env: &Env, message: &Message) -> Result<MessageStatus, String
             tracing::info!(channel = %message.channel, to = message.recipient, text = content.text(), "development message");
             return Ok(MessageStatus::Logged);
         }
-        _ => Err(Transports::how_to_add(message.channel).to_owned()),
+        _ => Err(Transports::how_to_add(message.channel).into()),
     };
     // A server's refusal may quote what it refused.
-    sent.map(|()| MessageStatus::Sent)
-        .map_err(|error| content.code.iter().fold(error, |error, code| error.replace(code, "******").replace('\0', "")))
+    let hide = |reason: String, code: &String| reason.replace(code, "******");
+    sent.map(|()| MessageStatus::Sent).map_err(|failure| Failure {
+        reason: content.code.iter().fold(failure.reason.replace('\0', ""), hide),
+        ..failure
+    })
 }

@@ -10,8 +10,8 @@ use crate::domain::session::{Activity, Session};
 use crate::domain::{Code, Error, Id, Millis, Result, Secret};
 use crate::store::session_view;
 
-/// What a browser keeps of a cookie, less room for the name and attributes.
-const COOKIE_BYTES: usize = 4096 - 256;
+/// What a browser keeps of a cookie, less the name and the attributes apart from the path and the domain.
+const COOKIE_BYTES: usize = 4096 - 74;
 
 pub struct Mint<'a> {
     pub session_id: Id<Session>,
@@ -118,7 +118,8 @@ pub fn cookie(ctx: &Ctx, view: &SessionView) -> Result<String> {
 }
 
 fn fit_cookie(ctx: &Ctx, view: &SessionView, mut claims: Claims, jwt: &str) -> Result<String> {
-    if jwt.len() <= COOKIE_BYTES {
+    let domain = ctx.env.settings.cookie_domain.as_ref().map_or(0, String::len);
+    if jwt.len() + ctx.env.location.path.len() + domain <= COOKIE_BYTES {
         return Ok(jwt.to_owned());
     }
     claims.org = None;

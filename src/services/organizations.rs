@@ -191,7 +191,7 @@ pub fn create(ctx: &Ctx, by: By, new: &NewOrganization) -> Result<OrganizationDe
         ctx.audit(tx, "organization.created", &organization.id, json!({"slug": organization.slug}))?;
         if let Some(user) = creator {
             ctx.get(tx, user).map_err(|error| error.at("created_by"))?;
-            let admin = roles::by_key(ctx, tx, Some(ADMIN))?;
+            let admin = roles::by_key(ctx, tx, ADMIN)?;
             memberships::join(ctx, tx, &organization, user, &admin)?;
         }
         detail(ctx, tx, organization)

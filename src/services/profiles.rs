@@ -62,7 +62,7 @@ pub(super) fn save(ctx: &Ctx, tx: &mut Conn, user: User) -> Result<Profile> {
     user.follow(addresses);
     user.updated_at = now;
 
-    let own = Which { kinds: &[SessionKind::Browser, SessionKind::Token], ..Which::of_user(&user.id) };
+    let own = Which { kinds: &SessionKind::OWN, ..Which::of_user(&user.id) };
     if user.factors.any() && !had_factor {
         user.mfa_enabled_at = Some(now);
         // The enrolling session is active by now. The others that were waiting never proved this factor.

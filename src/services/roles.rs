@@ -21,7 +21,7 @@ pub struct NewRole {
     pub is_creator_eligible: Option<bool>,
     pub is_default: Option<bool>,
     /// Permission keys or ids.
-    pub permissions: Option<Vec<String>>,
+    pub permissions: Vec<String>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -31,7 +31,7 @@ pub struct RoleChanges {
     #[serde(deserialize_with = "nullable")]
     pub description: Option<Option<String>>,
     pub is_creator_eligible: Option<bool>,
-    /// Whether members and invitations get this role when none is named. At most one role is the default.
+    /// Whether forms offer this role first. At most one role is the default.
     pub is_default: Option<bool>,
     pub permissions: Option<Vec<String>>,
 }
@@ -94,17 +94,10 @@ pub(super) fn seed(app: &App, tx: &mut Conn, environment: &Id<Environment>) -> R
     })
 }
 
-/// The role with this key, or the default role.
-pub(super) fn by_key(ctx: &Ctx, conn: &mut Conn, key: Option<&str>) -> Result<Role> {
-    let key = key.map(input::folded);
-    let found =
-        roles(conn, &ctx.env.id)?.into_iter().find(|role| key.as_ref().map_or(role.is_default, |key| role.key == *key));
-    found.ok_or_else(|| {
-        key.map_or_else(
-            || Error::missing("role"),
-            |key| Error::invalid("role", format!("There is no role \"{key:.100}\".")),
-        )
-    })
+pub(super) fn by_key(ctx: &Ctx, conn: &mut Conn, key: &str) -> Result<Role> {
+    let key = input::folded(key);
+    let found = roles(conn, &ctx.env.id)?.into_iter().find(|role| role.key == key);
+    found.ok_or_else(|| Error::invalid("role", format!("There is no role \"{key:.100}\".")))
 }
 
 pub fn list(ctx: &Ctx, filter: &RoleFilter) -> Result<Vec<Role>> {
@@ -166,7 +159,7 @@ pub fn create(ctx: &Ctx, new: &NewRole) -> Result<Role> {
     let NewRole { is_creator_eligible, is_default, .. } = *new;
     let (name, description) = (Some(new.name.clone()), Some(new.description.clone()));
     let changes =
-        RoleChanges { name, description, is_creator_eligible, is_default, permissions: new.permissions.clone() };
+        RoleChanges { name, description, is_creator_eligible, is_default, permissions: Some(new.permissions.clone()) };
     write(ctx, |tx| {
         if roles(tx, &ctx.env.id)?.iter().any(|role| role.key == key) {
             return Err(Error::taken("key", "key"));

@@ -6,17 +6,17 @@
 use serde_json::json;
 
 use super::limits::Limit;
-use super::{Ctx, mint, sessions};
+use super::{Ctx, activity, mint, sessions};
 use crate::crypto::jwt::{self, Unverified, Verifier};
 use crate::domain::audit::ActorKind;
 use crate::domain::claims::{Claims, SessionView};
 use crate::domain::error::Effect;
 use crate::domain::session::{Session, SessionKind, SessionStatus};
-use crate::domain::time::{HOUR, SECOND};
+use crate::domain::time::SECOND;
 use crate::domain::user::User;
 use crate::domain::{Code, Error, Id, Millis, Result, Secret};
 use crate::store::sessions::Which;
-use crate::store::{self, Conn, Record, Scoped};
+use crate::store::{Conn, Record, Scoped};
 
 /// A replay of the latest spent token this soon is two requests racing, not theft.
 const RACE: Millis = 10 * SECOND;
@@ -73,10 +73,11 @@ pub fn pair(ctx: &Ctx, view: &SessionView) -> Result<TokenPair> {
 
 fn sign_pair(ctx: &Ctx, view: &SessionView, user: User) -> Result<TokenPair> {
     let (session, settings, issuer) = (&view.session, &ctx.env.settings.refresh_tokens, &ctx.env.location.url);
-    let claims = Claims::new(issuer, view, settings.access_lifetime_seconds, ctx.now())
+    let mut claims = Claims::new(issuer, view, settings.access_lifetime_seconds, ctx.now())
         .with("aud", ctx.env.audience())
         .with("roles", user.roles.0.clone())
         .with("external_id", user.external_id.clone());
+    claims.azp = ctx.origin.as_deref();
     let iat = session.refreshed_at / SECOND;
     let refresh = json!({"iss": issuer, "sid": session.id, "gen": session.refresh_generation, "iat": iat, "exp": iat + settings.lifetime_seconds});
     Ok(TokenPair {
@@ -127,11 +128,9 @@ pub fn refresh(ctx: &Ctx, text: &Secret) -> Result<TokenPair> {
             }
         }
         let user = ctx.find(tx, &session.user_id)?.ok_or_else(session_over)?;
-        if now - user.last_active_at > HOUR {
-            store::users::mark_active(tx, &[user.id.as_str()], now)?;
-        }
         Ok((sessions::view(&ctx, tx, &session.id)?, user))
     })?;
+    activity::record_user(ctx, &view);
     sign_pair(ctx, &view, user)
 }
 

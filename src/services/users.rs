@@ -103,10 +103,14 @@ pub(super) enum Sessions<'a> {
     EndAllBut(Option<&'a Id<Session>>),
 }
 
-/// Also voids the sign-ins that proved the old password. The caller saves the user.
+/// Also voids the sign-ins and enrolments that were begun with the old password. The caller saves the user.
 pub(super) fn set_password(ctx: &Ctx, tx: &mut Conn, user: &mut User, digest: &str, others: Sessions) -> Result<()> {
     user.password_digest = Some(digest.to_owned());
     store::attempts::abandon_all(tx, &user.id)?;
+    store::users::totp(tx, &user.id)?
+        .filter(|totp| totp.verified_at.is_none())
+        .map(|totp| totp.delete(tx))
+        .transpose()?;
     if let Sessions::EndAllBut(except) = others {
         sessions::end(ctx, tx, Which { except, ..Which::of_user(&user.id) }, SessionStatus::Revoked, &user.id)?;
     }

@@ -17,7 +17,7 @@ pub struct Verified {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Until {
+pub enum Until {
     Expiry,
     /// For the `__session` cookie on Keywheel's own pages.
     ADayAfterIssue,

@@ -83,6 +83,8 @@ impl DatabaseUrl {
 /// server connection. So they are used only if a start-up option unique to this connection comes back from the
 /// server: poolers refuse or drop such options.
 fn connect_postgres(url: &str, behind_pooler: &AtomicBool) -> Result<Conn> {
+    // Turns off OpenSSL's clean-up at exit, which would crash a pool thread that is still connecting.
+    openssl_sys::init();
     let (base, own) = url.split_once('?').unwrap_or((url, ""));
     let open = |extra: &str| {
         let url = format!("{base}?{POSTGRES_DEFAULTS}{extra}&{own}");

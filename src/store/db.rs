@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use diesel::connection::SimpleConnection;
 use diesel::result::{DatabaseErrorKind, Error as DieselError};
-use parking_lot::FairMutex;
+use parking_lot::{FairMutex, Mutex};
 use r2d2::{ManageConnection, Pool, PooledConnection};
 
 use super::{Conn, DatabaseUrl};
@@ -47,6 +47,8 @@ struct Pooled {
 struct Manager {
     url: DatabaseUrl,
     behind_pooler: AtomicBool,
+    /// The connection that opened the database, until the pool takes it.
+    first: Mutex<Option<Conn>>,
     /// Raised when one connection turns out lost or read-only, which retires all that were opened before.
     generation: Arc<AtomicU64>,
 }
@@ -57,7 +59,10 @@ impl ManageConnection for Manager {
 
     fn connect(&self) -> Result<Pooled> {
         let generation = self.generation.load(Relaxed);
-        let conn = self.url.connect(&self.behind_pooler).map_err(|error| Code::Unavailable.because(error.detail()))?;
+        let first = self.first.lock().take();
+        let conn = first
+            .map_or_else(|| self.url.connect(&self.behind_pooler), Ok)
+            .map_err(|error| Code::Unavailable.because(error.detail()))?;
         Ok(Pooled { conn, generation, in_transaction: false })
     }
 
@@ -81,14 +86,15 @@ pub struct Db {
 impl Db {
     /// Connects once, so that a bad URL fails here with its reason, and passes that connection to `prepare`.
     pub fn open(url: &DatabaseUrl, size: u32, prepare: fn(&mut Conn) -> Result<()>) -> Result<Self> {
-        let generation = Arc::<AtomicU64>::default();
-        let manager =
-            Manager { url: url.clone(), behind_pooler: AtomicBool::new(false), generation: generation.clone() };
-        let mut first = url.connect(&manager.behind_pooler)?;
+        let (generation, behind_pooler) = (Arc::<AtomicU64>::default(), AtomicBool::new(false));
+        let mut first = url.connect(&behind_pooler)?;
         prepare(&mut first)?;
+        let sqlite_writer = first.is_sqlite().then(FairMutex::default);
+        let manager =
+            Manager { url: url.clone(), behind_pooler, first: Some(first).into(), generation: generation.clone() };
         let builder = Pool::builder().max_size(size).min_idle(Some(1)).connection_timeout(CHECKOUT_WAIT);
         let pool = builder.error_handler(Box::new(r2d2::NopErrorHandler)).build_unchecked(manager);
-        Ok(Self { pool, generation, sqlite_writer: first.is_sqlite().then(FairMutex::default), reachable: true.into() })
+        Ok(Self { pool, generation, sqlite_writer, reachable: true.into() })
     }
 
     pub fn is_sqlite(&self) -> bool {

@@ -27,14 +27,21 @@ pub trait Record: Entity + Sized {
 
     /// Reads the row, and keeps rival writers from it until the transaction ends.
     fn locked(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
-        let present = take_lock(conn, Self::TABLE, id.as_str(), "NO KEY UPDATE")?;
+        // A row that a rival inserts a moment later must not be read without its lock.
+        let present = on_postgres(conn, &format!("SELECT 1 FROM {} WHERE id = $1 FOR NO KEY UPDATE", Self::TABLE), id)?;
         if present { Self::by_id(conn, id) } else { Ok(None) }
     }
 
-    /// Reads the row and keeps it from changing, without making other such readers wait.
+    /// Reads the row and holds off [`Record::wait_for_pins`], without making other such readers wait. An advisory lock,
+    /// because a stream of `FOR SHARE` readers would keep a writer waiting for ever.
     fn pinned(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
-        let present = take_lock(conn, Self::TABLE, id.as_str(), "SHARE")?;
-        if present { Self::by_id(conn, id) } else { Ok(None) }
+        on_postgres(conn, "SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))", id)?;
+        Self::by_id(conn, id)
+    }
+
+    /// Comes before any change to a row that others pin.
+    fn wait_for_pins(conn: &mut Conn, id: &Id<Self>) -> Result<()> {
+        on_postgres(conn, "SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", id).map(drop)
     }
 
     fn for_each(conn: &mut Conn, mut visit: impl FnMut(&mut Conn, Self) -> Result<()>) -> Result<()> {
@@ -47,13 +54,10 @@ pub trait Record: Entity + Sized {
     }
 }
 
-/// False if the row is known to be absent: one that a rival inserts a moment later would be read without its lock.
-fn take_lock(conn: &mut Conn, table: &str, id: &str, mode: &str) -> Result<bool> {
+/// Runs a statement that takes a lock, and says whether it found a row.
+fn on_postgres<T>(conn: &mut Conn, locking: &str, id: &Id<T>) -> Result<bool> {
     match conn {
-        Conn::Postgres(conn) => {
-            let query = diesel::sql_query(format!("SELECT 1 FROM {table} WHERE id = $1 FOR {mode}"));
-            Ok(query.bind::<Text, _>(id).execute(conn)? > 0)
-        }
+        Conn::Postgres(conn) => Ok(diesel::sql_query(locking).bind::<Text, _>(id.as_str()).execute(conn)? > 0),
         // A write transaction already has the whole database.
         Conn::Sqlite(_) => Ok(true),
     }

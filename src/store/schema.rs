@@ -50,7 +50,8 @@ records! {
         default_second_factor: Bool, current_challenge_id: Nullable<Text>, created_at: BigInt, updated_at: BigInt,
     }
     Totp in totps {
-        environment_id: Text, user_id: Text, secret: Text, last_step: BigInt, verified_at: Nullable<BigInt>,
+        environment_id: Text, user_id: Text, session_id: Text, secret: Text, last_step: BigInt,
+        verified_at: Nullable<BigInt>,
         created_at: BigInt,
     }
     BackupCode in backup_codes {

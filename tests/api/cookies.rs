@@ -154,3 +154,22 @@ fn an_allowed_origin_can_read_replies_and_errors() {
         assert_eq!(reply.header("access-control-allow-origin"), None);
     }
 }
+
+#[test]
+fn the_session_that_takes_over_from_a_revoked_one_renews_the_cookie() {
+    let (server, ann) = TestServer::with_ann();
+    let bob = ann.clone().sign_up(BOB);
+    server.backend.poke(&format!("/sessions/{}/revoke", bob.sid)).ok();
+    assert_eq!(ann.get("/v1/client").ok()["last_active_session_id"], ann.sid);
+    assert_eq!(Some(ann.token()), ann.cookie("__session"));
+}
+
+#[test]
+fn pages_take_an_expired_cookie_for_a_day_on_navigations_only() {
+    let (server, ann) = TestServer::with_ann();
+    let open = |mode| ann.with("Sec-Fetch-Mode", mode).get("/account");
+    server.travel(DAY - SECOND);
+    assert_eq!([open("navigate").status, open("no-cors").status], [200, 303]);
+    server.travel(SECOND);
+    assert!(open("navigate").header("location").unwrap().contains("/v1/client/handshake?"));
+}

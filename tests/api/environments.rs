@@ -52,7 +52,10 @@ fn nothing_crosses_between_environments() {
     assert!(twin.try_sign_up(ANN).set_cookie("__client").unwrap().contains("Path=/e/staging;"));
     twin.post("/v1/organizations", json!({"name": "Acme", "slug": "acme"})).ok();
     assert_eq!(
-        server.backend.post(&format!("/organizations/{org}/memberships"), json!({"user_id": twin.user_id})).status,
+        server
+            .backend
+            .post(&format!("/organizations/{org}/memberships"), json!({"user_id": twin.user_id, "role": "org:member"}))
+            .status,
         404
     );
     assert_eq!(verified(&twin.token(), &twin.get("/.well-known/jwks.json").ok()).unwrap()["iss"], url);
@@ -150,7 +153,9 @@ fn the_set_up_link_makes_one_operator_and_nobody_else_gets_in() {
 
     let operator = Browser::new(&format!("{}/dashboard", server.url)).sign_in(operator.identifier());
     let org = text(&operator.post("/v1/organizations", json!({"name": "Ops"})).response()["id"]);
-    operator.post(&format!("/v1/organizations/{org}/invitations"), json!({"email_address": BOB})).ok();
+    operator
+        .post(&format!("/v1/organizations/{org}/invitations"), json!({"email_address": BOB, "role": "org:member"}))
+        .ok();
     assert_eq!(Browser::new(&operator.url).try_sign_up(BOB).outcome(), "403 permission_denied");
     assert_eq!(operator.with("Origin", "http://localhost:5173").poke("/v1/me/totp").status, 403);
     assert_eq!(operator.delete("/v1/me").outcome(), "409 last_admin");

@@ -120,11 +120,16 @@ fn a_pending_session_can_only_mint_read_enrol_and_leave() {
     ] {
         assert_eq!(ann.send(method, path, b"").outcome(), "403 permission_denied", "{method} {path}");
     }
-    ann.enrol_phone(&server);
+    let phone = ann.enrol_phone(&server);
     assert_eq!(server.claims(&ann.token())["sts"], "active");
     assert_eq!(thief.mint().outcome(), "401 session_not_active", "it never proved the new factor");
     server.backend.delete(&format!("/users/{}/mfa", ann.user_id)).ok();
     assert_eq!(server.claims(&ann.token())["sts"], "pending");
+    for reply in
+        [ann.delete(&phone), ann.patch(&phone, json!({"is_primary": true})), ann.on_session("touch", Value::Null)]
+    {
+        assert_eq!(reply.outcome(), "403 permission_denied");
+    }
     server.configure(json!({"multi_factor": {"required": false}}));
     assert_eq!(server.claims(&ann.token())["sts"], "active");
 }
@@ -159,4 +164,20 @@ fn sensitive_changes_need_the_strongest_factor_within_ten_minutes() {
     ann.delete("/v1/me").ok();
     assert_eq!((ann.mint().outcome().as_str(), ann.cookie("__session")), ("401 session_not_active", None));
     assert_eq!(server.storage.rows("users") + server.storage.rows("addresses"), 0);
+}
+
+#[test]
+fn an_enrolment_begun_earlier_is_no_way_past_a_second_factor() {
+    let (server, thief) = TestServer::with_ann();
+    let secret = text(&thief.poke("/v1/me/totp").response()["secret"]);
+    let ann = server.browser().sign_in(ANN);
+    let page = text(&ann.get("/account/authenticator").ok());
+    assert!(page.contains("<form") && !page.replace(' ', "").contains(&secret), "another session's secret is shown");
+    let secret = text(&thief.poke("/v1/me/totp").response()["secret"]);
+    let confirm = || thief.post("/v1/me/totp/verify", json!({"code": server.totp(&secret)})).outcome();
+    ann.enrol_phone(&server);
+    assert_eq!(confirm(), "403 reverification_required");
+    ann.post("/v1/me/change-password", json!({"current_password": PASSWORD, "new_password": "quite-another-phrase"}))
+        .ok();
+    assert_eq!(confirm(), "404 resource_not_found");
 }

@@ -3,9 +3,9 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use crate::support::*;
 
 pub struct Tenant<'a> {
-    server: &'a TestServer,
-    embed: String,
-    secret: Value,
+    pub server: &'a TestServer,
+    pub embed: String,
+    pub secret: Value,
 }
 
 impl<'a> Tenant<'a> {

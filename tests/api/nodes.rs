@@ -63,3 +63,14 @@ fn a_database_fault_is_a_503_and_never_a_401() {
     }
     assert_eq!(count_of(&calls(), "200"), 5);
 }
+
+#[test]
+fn a_jwks_from_memory_is_cached_only_for_the_rest_of_max_age() {
+    let server = TestServer::start();
+    let cache_control = || server.anyone().get("/.well-known/jwks.json").header("cache-control").unwrap().to_owned();
+    server.storage.execute("ALTER TABLE deployment RENAME TO away");
+    let in_outage = [100, 201].map(|seconds| (server.travel(seconds * SECOND), cache_control()).1);
+    assert_eq!(in_outage, ["public, max-age=200", "public, max-age=0"]);
+    server.storage.execute("ALTER TABLE away RENAME TO deployment");
+    assert_eq!(cache_control(), "public, max-age=300");
+}

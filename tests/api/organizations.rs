@@ -68,7 +68,7 @@ fn every_route_answers_admins_members_outsiders_and_pending_sessions() {
         let outcomes = [&admin, &member, &outsider, &pending].map(|caller| {
             let org = found(&server, &admin, &[&member.user_id, &target]);
             server.backend.post(&format!("{org}/memberships"), json!({"user_id": second_admin, "role": "org:admin"})).ok();
-            let invitation = server.backend.post(&format!("{org}/invitations"), json!({"email_address": "x@example.com"})).ok();
+            let invitation = server.backend.post(&format!("{org}/invitations"), json!({"email_address": "x@example.com", "role": "org:member"})).ok();
             let path = template.replace("{org}", &org).replace("{user}", &target).replace("{sid}", &caller.sid).replace("{invitation}", &text(&invitation["id"]));
             let body = json!({"name": "New", "role": "org:member", "email_address": "y@example.com", "organization_id": id(&org), "active_organization_id": id(&org)});
             caller.call(method, &path, if method == "GET" { Value::Null } else { body }).outcome()
@@ -168,8 +168,10 @@ fn an_invitation_is_accepted_once_by_its_verified_address() {
 #[test]
 fn an_admin_of_one_organization_cannot_reach_into_another() {
     let (server, ann, bob, org) = acme();
-    let invitation =
-        text(&ann.post(&format!("/v1{org}/invitations"), json!({"email_address": "cy@example.com"})).response()["id"]);
+    let invitation = text(
+        &ann.post(&format!("/v1{org}/invitations"), json!({"email_address": "cy@example.com", "role": "org:member"}))
+            .response()["id"],
+    );
     let own = found(&server, &bob, &[]);
     assert_eq!(bob.poke(&format!("/v1{own}/invitations/{invitation}/revoke")).status, 404);
     assert_eq!(bob.delete(&format!("/v1{own}/memberships/{}", ann.user_id)).status, 404);

@@ -108,3 +108,18 @@ fn twilio_gets_a_form_as_its_api_describes() {
         assert!(request["body"].starts_with(&format!("To=%2B12025550143&{field}&Body=")), "{}", request["body"]);
     }
 }
+
+#[test]
+fn a_refused_message_gets_five_tries() {
+    let (receiver, url) = receiver();
+    receiver.status.store(400, Ordering::SeqCst);
+    let (server, ..) = ask_for_a_code(Sms::webhook(url.into(), None));
+    for _ in 0..7 {
+        server.run_job("deliver-messages");
+        server.travel(HOUR);
+    }
+    assert_eq!(
+        (receiver.requests.lock().unwrap().len(), server.storage.select("SELECT status FROM messages").as_str()),
+        (5, "failed")
+    );
+}

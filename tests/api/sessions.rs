@@ -63,8 +63,13 @@ fn a_session_ends_after_seven_idle_days_to_the_millisecond() {
     server.travel(1);
     assert_eq!(other.mint().outcome(), "401 session_not_active");
     assert_eq!(server.session(&other.sid)["status"], "expired");
-    assert_eq!(pluck(&server.backend.get("/sessions?status=active").ok(), "id"), [ann.sid.as_str()]);
-    assert_eq!(pluck(&server.backend.get("/sessions?status=expired").ok(), "id"), [other.sid.as_str()]);
+    for _before_and_after_the_job in 0..2 {
+        for (status, sid) in [("active", &ann.sid), ("expired", &other.sid)] {
+            let listed = server.backend.get(&format!("/sessions?status={status}")).ok();
+            assert_eq!(json!([pluck(&listed, "id"), listed["total_count"]]), json!([[sid], 1]));
+        }
+        server.run_job("expire-sessions");
+    }
 }
 
 #[test]
@@ -177,4 +182,66 @@ fn reading_the_client_stores_nothing_and_put_makes_one() {
     assert_eq!(server.storage.rows("clients"), 0);
     let made = browser.call("PUT", "/v1/client", Value::Null).response();
     assert_eq!(browser.get("/v1/client").ok()["id"], made["id"]);
+}
+
+#[test]
+fn mints_that_arrive_together_each_get_their_own_answer() {
+    let (server, ann) = TestServer::with_ann();
+    let (bob, ended) = (server.browser().sign_up(BOB), server.browser().sign_in(ANN));
+    ended.on_session("end", Value::Null).ok();
+    let org = ann.post("/v1/organizations", json!({"name": "Acme"})).response()["id"].take();
+    let named = json!({"organization_id": org});
+    let cases = [
+        (&ann, Value::Null, json!([ann.sid, null])),
+        (&ann, named.clone(), json!([ann.sid, org])),
+        (&bob, Value::Null, json!([bob.sid, null])),
+        (&bob, named, json!("403 not_a_member")),
+        (&ended, Value::Null, json!("401 session_not_active")),
+    ];
+    let replies = at_once(60, |n| cases[n % 5].0.on_session("tokens", cases[n % 5].1.clone()));
+    for (reply, (.., expected)) in replies.iter().zip(cases.iter().cycle()) {
+        let claims = reply.body["jwt"].as_str().map(|token| server.claims(token));
+        assert_eq!(
+            &claims.map_or(json!(reply.outcome()), |claims| json!([claims["sid"], claims["org"]["id"]])),
+            expected
+        );
+    }
+}
+
+#[test]
+fn a_busy_node_lets_activity_lag_by_a_quarter_of_an_hour_at_most() {
+    let server = TestServer::start();
+    server.configure(json!({"signing_keys": {"algorithm": "ES256"}}));
+    server.backend.post("/signing-keys/rotate", json!({"force": true})).ok();
+    let user = server.create_user(ANN);
+    (0..120).for_each(|_| drop(server.backend.post("/sessions", json!({"user_id": user})).ok()));
+    let sessions = || server.backend.get("/sessions?limit=500").ok();
+    let written_after = |wait| {
+        server.travel(wait);
+        pluck(&sessions(), "id")
+            .iter()
+            .for_each(|id| drop(server.backend.poke(&format!("/sessions/{}/tokens", text(id))).ok()));
+        activity::flush(&server.app).unwrap();
+        pluck(&sessions(), "last_active_at").iter().filter(|at| **at == server.now()).count()
+    };
+    assert_eq!([MINUTE - 1, 1, 15 * MINUTE].map(written_after), [0, 100, 120]);
+}
+
+#[test]
+fn a_tab_that_wakes_after_its_session_was_purged_hears_401() {
+    let (server, ann) = TestServer::with_ann();
+    server.travel(20 * DAY);
+    server.run_job("purge");
+    assert_eq!((server.storage.rows("sessions"), ann.mint().outcome().as_str()), (0, "401 session_not_active"));
+    assert_eq!(ann.poke("/v1/client/sessions/sess_01ARZ3NDEKTSV4RRFFQ69G5FAV/tokens").status, 404);
+}
+
+#[test]
+fn waiting_activity_does_not_undo_a_shorter_timeout() {
+    let (server, ann) = TestServer::with_ann();
+    server.travel(2 * MINUTE);
+    ann.token();
+    server.configure(json!({"sessions": {"inactivity_timeout_seconds": 600}}));
+    activity::flush(&server.app).unwrap();
+    assert_eq!(server.session(&ann.sid)["expire_at"], server.now() + 600 * SECOND);
 }

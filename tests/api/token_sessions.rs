@@ -17,7 +17,7 @@ fn the_access_token_is_a_session_token_with_an_audience() {
     let server = TestServer::start();
     let user =
         text(&server.backend.post("/users", json!({"external_id": "crm-7", "roles": ["ADMIN", "USER"]})).ok()["id"]);
-    let reply = server.backend.post("/sessions", json!({"user_id": user}));
+    let reply = server.backend.with("Origin", "https://app.example.com").post("/sessions", json!({"user_id": user}));
     assert_eq!(reply.header("set-cookie"), None);
     let mut pair = reply.ok();
     let claims = server.claims(&text(&pair["access_token"].take()));
@@ -32,6 +32,7 @@ fn the_access_token_is_a_session_token_with_an_audience() {
         json!(fields),
         json!([user, "127.0.0.1", "crm-7", ["ADMIN", "USER"], [-1, -1], server.seconds() + 3600])
     );
+    assert_eq!(claims["azp"], "https://app.example.com");
     let session = server.session(&text(&claims["sid"]));
     assert_eq!((&session["kind"], &session["client_id"]), (&json!("token"), &Value::Null));
 }

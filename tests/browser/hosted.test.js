@@ -111,7 +111,8 @@ test("a sensitive change asks for the factor that this session has not proved, a
 test("a user changes their password and accepts an invitation", async (t) => {
   await addUser(server, "invited@example.com");
   const { id } = await server.api("POST", "/organizations", { name: "Team" });
-  await server.api("POST", `/organizations/${id}/invitations`, { email_address: "invited@example.com" });
+  const invitation = { email_address: "invited@example.com", role: "org:member" };
+  await server.api("POST", `/organizations/${id}/invitations`, invitation);
   const page = await open(t);
   await signIn(page, `${account}/security/password`, "invited@example.com");
   await submit(page, "Save password", { current_password: "wrong", new_password: NEW_PASSWORD });

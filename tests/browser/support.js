@@ -103,9 +103,10 @@ export async function populate(server, name) {
     public_metadata: { name },
   });
   const organization = await server.api("POST", "/organizations", { name, slug: "team", created_by: user.id });
-  await server.api("POST", `/organizations/${organization.id}/invitations`, { email_address: "guest@example.com" });
+  const invitation = { email_address: "guest@example.com", role: "org:member" };
+  await server.api("POST", `/organizations/${organization.id}/invitations`, invitation);
   await server.api("POST", "/permissions", { key: "org:invoices:read", name });
-  await server.api("POST", "/roles", { key: "org:billing", name });
+  await server.api("POST", "/roles", { key: "org:billing", name, permissions: [] });
   await server.api("POST", "/embeds", { name, allowed_domains: ["example.com"] });
   await server.api("POST", "/sessions", { user_id: user.id });
   await server.api("POST", "/signing-keys/rotate");

@@ -116,7 +116,8 @@ test("an organization's name stays text in its invitation", async (t) => {
   const url = `smtp://127.0.0.1:${port}`;
   const [inbox, server] = await Promise.all([smtp(t, port, { authOptional: true }), keywheel(t, url)]);
   const { id } = await server.api("POST", "/organizations", { name: '<a href="//evil.test">Bank</a>' });
-  await server.api("POST", `/organizations/${id}/invitations`, { email_address: "bob@example.com" });
+  const invitation = { email_address: "bob@example.com", role: "org:member" };
+  await server.api("POST", `/organizations/${id}/invitations`, invitation);
   const { mail } = await eventually(() => inbox[0]);
   assert.deepEqual(mail.html.match(/<a [^>]*>/g), [`<a href="${server.url}/account">`]);
   assert.ok(mail.text.includes('<a href="//evil.test">Bank</a>'));

@@ -120,6 +120,7 @@ CREATE TABLE totps (
     id TEXT COLLATE "C" PRIMARY KEY,
     environment_id TEXT COLLATE "C" NOT NULL,
     user_id TEXT COLLATE "C" NOT NULL UNIQUE REFERENCES users (id) ON DELETE CASCADE,
+    session_id TEXT COLLATE "C" NOT NULL,
     secret TEXT NOT NULL,
     last_step BIGINT NOT NULL,
     verified_at BIGINT,

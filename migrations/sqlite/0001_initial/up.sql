@@ -119,6 +119,7 @@ CREATE TABLE totps (
     id TEXT PRIMARY KEY,
     environment_id TEXT NOT NULL,
     user_id TEXT NOT NULL UNIQUE REFERENCES users (id) ON DELETE CASCADE,
+    session_id TEXT NOT NULL,
     secret TEXT NOT NULL,
     last_step BIGINT NOT NULL,
     verified_at BIGINT,

@@ -79,8 +79,17 @@ export function readOptions(options) {
     jwksUrl: httpUrl("jwksUrl", options.jwksUrl ?? `${issuer}/.well-known/jwks.json`),
     audiences: [audience].flat(),
     // Keywheel's own sign-in page mints the first `__session` cookie.
-    parties: authorizedParties?.concat(issuer).map((party) => new URL(httpUrl("authorizedParties", party)).origin),
+    parties: authorizedParties?.concat(issuer).map(partyOrigin),
   };
+}
+
+/**
+ * An app's origin, such as `capacitor://localhost`, has no URL origin and stays as it is.
+ * @param {string} party
+ */
+function partyOrigin(party) {
+  const isApp = /^(?!https?:)[a-z][a-z\d+.-]*:\/\/[^/]+$/.test(party);
+  return isApp ? party : new URL(httpUrl("authorizedParties", party)).origin;
 }
 
 /**

@@ -12,7 +12,7 @@ use crate::http::cookies;
 use crate::http::request::Request;
 use crate::http::routes::{Body, Out, Routes, out};
 use crate::http::wire::{Session, Side};
-use crate::services::auth::Me;
+use crate::services::auth::{Me, Standing};
 use crate::services::limits::Limit;
 use crate::services::proofs::Answer;
 use crate::services::{clients, mint, reverify};
@@ -51,6 +51,7 @@ fn touch(Browser { ctx, client }: &Browser, request: &Request, Body(body): Body<
 
 /// The `__session` cookie follows the current session and its organization.
 pub(super) fn touched(me: &Me, organization: &Option<Option<Id<Organization>>>) -> Enveloped<Session> {
+    me.check(Standing::Active)?;
     let (session, view) = clients::touch(me, organization)?;
     let token = me.client.as_ref().map(|_| mint::cookie(&me.ctx, &view)).transpose()?;
     mine(me, Side::Frontend.session(session))?

@@ -7,13 +7,20 @@ use crate::domain::{Code, Result};
 use crate::http::cookies::{self, CLIENT, SESSION};
 use crate::http::reply::Reply;
 use crate::services::auth::{Me, Standing};
+use crate::services::verify::Until;
 use crate::services::{clients, mint};
 
 /// Marks the way back from the handshake, so that a cookie which doesn't stick can't cause a loop.
 const RENEWED: &str = "renewed";
 
+/// An expired cookie counts only on a top-level navigation, or when one of these pages fetches a dialog.
 pub fn current(visit: &Visit) -> Result<Option<Me>> {
-    Me::by_page_cookies(&visit.ctx, &visit.request.cookies(CLIENT), &visit.request.cookies(SESSION))
+    let request = visit.request;
+    let is_or_absent = |header, value| request.header(header).is_none_or(|sent| sent == value);
+    let navigates = is_or_absent("sec-fetch-mode", "navigate") && is_or_absent("sec-fetch-dest", "document");
+    let is_own = request.header("sec-fetch-site") == Some("same-origin");
+    let until = if navigates || is_own { Until::ADayAfterIssue } else { Until::Expiry };
+    Me::by_page_cookies(&visit.ctx, &request.cookies(CLIENT), &request.cookies(SESSION), until)
 }
 
 /// The user, or the redirect that has to come first.

@@ -40,8 +40,12 @@ pub fn add(desk: &Desk) -> Result<Reply> {
         .field(role_field(desk)?)
         .apply(desk, &back, "The member is added.", |posted| {
             let user_id = find_user(desk, posted.get("user_id"))?;
-            let new =
-                NewMembership { user_id, role: posted.optional("role"), public_metadata: None, private_metadata: None };
+            let new = NewMembership {
+                user_id,
+                role: posted.get("role").to_owned(),
+                public_metadata: None,
+                private_metadata: None,
+            };
             memberships::add(&desk.acting, &organization.id, &new)
         })
 }
@@ -82,7 +86,7 @@ pub fn invite(desk: &Desk) -> Result<Reply> {
         .field(Field::email())
         .field(role_field(desk)?)
         .apply(desk, &back, "The invitation is on its way.", |posted| {
-            let (email_address, role) = (posted.get("email_address").to_owned(), posted.optional("role"));
+            let (email_address, role) = (posted.get("email_address").to_owned(), posted.get("role").to_owned());
             let new = NewInvitation { email_address, role, ..NewInvitation::default() };
             invitations::create(&desk.acting, Backend, &organization.id, &new)
         })

@@ -49,7 +49,7 @@ fn role_fields(desk: &Desk, role: Option<&Role>) -> Result<[Field; 3]> {
         Field::new("checkboxes", "permissions", "Permissions")
             .options(all.iter().map(|permission| (&permission.key, &permission.key)))
             .values(role.into_iter().flat_map(|role| role.permissions.0.clone())),
-        Field::checkbox("is_default", "Give it to new members by default", role.is_some_and(|role| role.is_default)),
+        Field::checkbox("is_default", "Offer it first for new members", role.is_some_and(|role| role.is_default)),
     ])
 }
 
@@ -62,7 +62,7 @@ pub fn create(desk: &Desk) -> Result<Reply> {
                 key: posted.get("key").to_owned(),
                 name: posted.get("name").to_owned(),
                 is_default: Some(posted.has("is_default")),
-                permissions: Some(posted.all("permissions")),
+                permissions: posted.all("permissions"),
                 ..NewRole::default()
             };
             roles::create(&desk.acting, &new)
