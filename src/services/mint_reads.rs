@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use tokio::sync::oneshot;
+use tokio::task::yield_now;
 
 use super::App;
 use crate::domain::claims::SessionView;
@@ -43,9 +44,12 @@ impl MintReads {
 
     /// The session, in whichever environment it is.
     pub(super) async fn read(&self, session: &Id<Session>, organization: Option<&str>) -> Result<Option<SessionView>> {
+        // Yielding between the stages lets waiting mints go through each together, while its code is in the CPU's cache.
+        yield_now().await;
         if let Some(views) =
             self.app.db.read_at_once(|conn| session_view::load_many(conn, &[session.as_str()], organization))
         {
+            yield_now().await;
             return Ok(views?.pop());
         }
         let (reply, answer) = oneshot::channel();

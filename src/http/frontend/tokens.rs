@@ -52,6 +52,8 @@ async fn try_mint(request: &Request) -> Option<Result<Reply>> {
     let mint = request.json::<TokenRequest>().ok()?.mint(request, request.origin());
     let minted =
         mint.if_all_is_well(&ctx, catalog.revision, &state.mint_reads, &request.cookies(cookies::CLIENT)).await;
+    // As around the read: the others sign before any of them answers.
+    tokio::task::yield_now().await;
     Some(minted.transpose()?.and_then(|minted| render(&ctx, minted)?.into_reply()))
 }
 
