@@ -1,7 +1,9 @@
 //! Password hashing on a few low-priority threads behind a bounded queue, so that a flood of sign-ins neither starves
 //! minting nor exhausts memory.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
@@ -16,9 +18,15 @@ const IDLE: Duration = Duration::from_secs(1);
 #[cfg(target_os = "linux")]
 const NICENESS: i32 = 5;
 
+const REST_PER_MINT: Duration = Duration::from_micros(1500);
+const LONGEST_REST: Duration = Duration::from_millis(75);
+
 type Task = Box<dyn FnOnce(&mut Scratch) + Send>;
 
-pub struct Hasher(Sender<Task>);
+pub struct Hasher {
+    queue: Sender<Task>,
+    mints: Arc<AtomicU32>,
+}
 
 #[derive(Clone, Default)]
 pub struct Verdict {
@@ -29,12 +37,18 @@ pub struct Verdict {
 
 impl Hasher {
     pub fn new(threads: usize) -> Result<Self> {
-        let (sender, tasks) = bounded(QUEUE);
+        let ((queue, tasks), mints) = (bounded(QUEUE), Arc::<AtomicU32>::default());
         for _ in 0..threads {
-            let tasks = tasks.clone();
-            std::thread::Builder::new().name("hasher".into()).spawn(move || work(&tasks)).map_err(Error::fault)?;
+            let (tasks, mints) = (tasks.clone(), mints.clone());
+            let thread = std::thread::Builder::new().name("hasher".into());
+            thread.spawn(move || work(&tasks, &mints, threads as u32)).map_err(Error::fault)?;
         }
-        Ok(Self(sender))
+        Ok(Self { queue, mints })
+    }
+
+    /// Hashing slows down while many tokens are being minted.
+    pub fn note_mint(&self) {
+        self.mints.fetch_add(1, Ordering::Relaxed);
     }
 
     pub fn hash(&self, typed: &Secret) -> Result<String> {
@@ -66,13 +80,13 @@ impl Hasher {
 
     fn run<T: Send + 'static>(&self, task: impl FnOnce(&mut Scratch) -> Result<T> + Send + 'static) -> Result<T> {
         let (reply, result) = bounded(1);
-        let queued = self.0.try_send(Box::new(move |scratch| drop(reply.send(task(scratch)))));
+        let queued = self.queue.try_send(Box::new(move |scratch| drop(reply.send(task(scratch)))));
         queued.map_err(|_| Code::Unavailable.because("Too many passwords are being checked. Try again shortly."))?;
         result.recv().map_err(Error::fault)?
     }
 }
 
-fn work(tasks: &Receiver<Task>) {
+fn work(tasks: &Receiver<Task>, mints: &AtomicU32, threads: u32) {
     // Only Linux gives each thread its own priority.
     #[cfg(target_os = "linux")]
     if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS) {
@@ -80,9 +94,12 @@ fn work(tasks: &Receiver<Task>) {
     }
     while let Ok(first) = tasks.recv() {
         let mut scratch = Scratch::default();
-        first(&mut scratch);
-        while let Ok(task) = tasks.recv_timeout(IDLE) {
+        for task in std::iter::once(first).chain(std::iter::from_fn(|| tasks.recv_timeout(IDLE).ok())) {
+            let (started, before) = (Instant::now(), mints.load(Ordering::Relaxed));
             task(&mut scratch);
+            // Priority alone lets a backlog of mints grow from one hash to the next. A rest lets it drain.
+            let meanwhile = mints.load(Ordering::Relaxed).wrapping_sub(before);
+            std::thread::sleep((REST_PER_MINT * meanwhile / threads).min(LONGEST_REST));
         }
     }
 }

@@ -107,6 +107,7 @@ fn session_claims<'a>(ctx: &'a Ctx, view: &'a SessionView, now: Millis) -> Claim
 /// The one signer, for every kind of session.
 pub(super) fn sign(ctx: &Ctx, view: &SessionView, claims: &Claims) -> Result<String> {
     ctx.app.metrics.minted(view.session.kind);
+    ctx.app.hasher.note_mint();
     ctx.env.signer.sign(claims)
 }
 
