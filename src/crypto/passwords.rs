@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
@@ -95,7 +95,7 @@ fn work(tasks: &Receiver<Task>, mints: &AtomicU32, threads: u32) {
     while let Ok(first) = tasks.recv() {
         let mut scratch = Scratch::default();
         for task in std::iter::once(first).chain(std::iter::from_fn(|| tasks.recv_timeout(IDLE).ok())) {
-            let (started, before) = (Instant::now(), mints.load(Ordering::Relaxed));
+            let before = mints.load(Ordering::Relaxed);
             task(&mut scratch);
             // Priority alone lets a backlog of mints grow from one hash to the next. A rest lets it drain.
             let meanwhile = mints.load(Ordering::Relaxed).wrapping_sub(before);

@@ -2,7 +2,7 @@
 
 use super::environment::Environment;
 use super::id::entity;
-use super::time::{self, DAY, MINUTE, SECOND};
+use super::time::{self, DAY, HOUR, MINUTE, SECOND};
 use super::{Code, Error, Id, Millis, Result, Sealed};
 
 text_enum!(Algorithm { Rs256 = "RS256", Es256 = "ES256", EdDsa = "EdDSA" });
@@ -126,10 +126,15 @@ impl KeyRing {
         self.withdrawn.extend(past.map(|key| key.withdrawn(KeyStatus::Dropped)));
     }
 
-    /// Makes `fresh` the next key, and returns the one it replaces.
+    /// When a key that is visible `now` will be in every cached JWKS.
+    pub fn ready_at(environment: &Environment, now: Millis) -> Millis {
+        (now + environment.settings.signing_keys.jwks_max_age_seconds * SECOND).max(environment.jwks_cached_until)
+    }
+
+    /// Makes `fresh` the next key, and returns the one it replaces. It is visible only from the commit, which can wait
+    /// long for a standby, so it gets an extra hour until it has been seen.
     fn publish(&mut self, fresh: SigningKey, environment: &Environment, now: Millis) -> SigningKey {
-        let cached_until = now + environment.settings.signing_keys.jwks_max_age_seconds * SECOND;
-        let ready_at = cached_until.max(environment.jwks_cached_until);
+        let ready_at = Self::ready_at(environment, now) + HOUR;
         std::mem::replace(&mut self.next, SigningKey { created_at: now, ready_at, ..fresh })
     }
 

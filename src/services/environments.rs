@@ -146,7 +146,7 @@ pub fn update_settings(ctx: &Ctx, patch: &Map<String, Value>) -> Result<Settings
     let material = (Material::spec(&expected) != Material::spec(&env.settings))
         .then(|| Material::generate(&expected))
         .transpose()?;
-    ctx.change_environment(|tx, environment| {
+    signing_keys::publishing(ctx, |tx, environment| {
         let (old, now) = (environment.settings.0.clone(), ctx.now());
         let new = old.patched(&patch)?;
         let (timeout, lifetime) = (new.sessions.inactivity_timeout_seconds, new.sessions.lifetime_seconds);

@@ -65,13 +65,35 @@ pub fn list(ctx: &Ctx) -> Vec<KeyState> {
     ctx.env.ring.published().map(|key| state(key, &ctx.env.ring, &ctx.env)).collect()
 }
 
+/// A change of the environment that may publish a new next key.
+pub(super) fn publishing<T>(ctx: &Ctx, change: impl FnMut(&mut Conn, &mut Environment) -> Result<T>) -> Result<T> {
+    let value = ctx.change_environment(change)?;
+    if let Err(error) = note_next_is_visible(ctx) {
+        tracing::warn!(error = error.detail(), "the next key waits longer than it must, until the job sees it");
+    }
+    Ok(value)
+}
+
+/// Starts the next key's wait for caches from now, if that is sooner than the provisional time.
+fn note_next_is_visible(ctx: &Ctx) -> Result<()> {
+    let env = ctx.app.refresh()?.by_id(&ctx.env.id)?;
+    let (seen, ready_at) = (&env.ring.next.id, KeyRing::ready_at(&env, ctx.now()));
+    if env.ring.next.ready_at <= ready_at {
+        return Ok(());
+    }
+    ctx.change_environment(|tx, _| {
+        let key = ctx.get(tx, seen)?;
+        SigningKey { ready_at: key.ready_at.min(ready_at), ..key }.save(tx)
+    })
+}
+
 /// Changes the ring with a fresh key at hand.
 fn change<T>(
     ctx: &Ctx,
     mut apply: impl FnMut(&mut Conn, &mut KeyRing, SigningKey, &Environment) -> Result<T>,
 ) -> Result<T> {
     let material = Material::generate(&ctx.env.settings)?;
-    ctx.change_environment(|tx, environment| {
+    publishing(ctx, |tx, environment| {
         if Material::spec(&environment.settings) != Material::spec(&ctx.env.settings) {
             return Err(Code::Conflict.because("The key settings changed meanwhile. Try again."));
         }
@@ -114,6 +136,9 @@ pub fn rotate(ctx: &Ctx, force: bool) -> Result<KeyState> {
 /// Rotates if the cadence says so, and drops keys whose window has passed. Returns how many of each it did.
 pub fn maintain(ctx: &Ctx) -> Result<(usize, usize)> {
     let is_due = |ring: &KeyRing, environment: &Environment| ring.rotates_at(environment) <= ctx.now();
+    if ctx.env.ring.next.ready_at > ctx.now() {
+        note_next_is_visible(ctx)?;
+    }
     let mut rotated = false;
     if is_due(&ctx.env.ring, &ctx.env) {
         // Asked again under the lock, where a node that lost the race finds nothing to do.
@@ -147,7 +172,7 @@ pub fn revoke(ctx: &Ctx, kid: &Id<SigningKey>) -> Result<KeyState> {
 /// Makes a PEM private key the next one.
 pub fn import(ctx: &Ctx, pem: &Secret) -> Result<KeyState> {
     let material = Material::new(keys::import(pem)?)?;
-    ctx.change_environment(|tx, environment| {
+    publishing(ctx, |tx, environment| {
         if let Some(known) = SigningKey::by_id(tx, &material.signer.kid.as_str().into())? {
             let place =
                 if known.environment_id == environment.id { known.status.as_str() } else { "another environment's" };

@@ -148,3 +148,17 @@ fn forged_tokens_are_refused() {
         assert_eq!(server.bearer(&forged).get("/v1/me").fault(), "401 authentication_invalid bad_signature");
     }
 }
+
+#[test]
+fn a_next_key_waits_from_when_it_was_seen_and_not_from_when_it_was_made() {
+    let server = TestServer::start();
+    server.backend.poke("/signing-keys/rotate").ok();
+    // As a node leaves it that dies right after its commit.
+    let provisional = server.now() + HOUR + 300 * SECOND;
+    server.storage.execute(&format!("UPDATE signing_keys SET ready_at = {provisional} WHERE status = 'next'"));
+    server.storage.execute("UPDATE environments SET revision = 1; UPDATE deployment SET revision = 1");
+    server.travel(10 * MINUTE);
+    server.run_job("rotate-signing-key");
+    let rotate_after = |wait| (server.travel(wait), server.backend.poke("/signing-keys/rotate").status).1;
+    assert_eq!([300 * SECOND - 1, 1].map(rotate_after), [409, 200]);
+}
