@@ -66,14 +66,26 @@ function withStatements(outcomes, logged) {
   }));
 }
 
-/** @param {Outcome} outcome @param {(Access | undefined)[]} accesses One for each statement. */
-function judge({ name, milliseconds, timedOut }, accesses) {
+/**
+ * Work that no index can spare: an exact count of very many matches, or a search for text too short for trigrams.
+ * @param {Statement} statement @param {Access} access
+ */
+const isLinear = ({ sql, values }, { rows }) =>
+  (/^SELECT COUNT\(\*\)/.test(sql) && rows >= 10_000) ||
+  (/ LIKE /.test(sql) && values.some((value) => /^%.{1,2}%$/.test(value)));
+
+/**
+ * @param {Outcome} outcome @param {(Access | undefined)[]} accesses One for each statement.
+ * @param {boolean} linear Whether the step has linear work besides, so that its time says nothing.
+ */
+function judge({ name, milliseconds, timedOut }, accesses, linear) {
   const all = (/** @type {string} */ field) => [...new Set(accesses.flatMap((access) => access?.[field] ?? []))].sort();
   const slow =
-    timedOut || milliseconds > (/^job|access key/.test(name) ? SLOW_COMMAND_MILLISECONDS : SLOW_MILLISECONDS);
+    timedOut || (!linear && milliseconds > (/^job|access key/.test(name) ? SLOW_COMMAND_MILLISECONDS : SLOW_MILLISECONDS));
   const time = timedOut ? "timed out" : number(milliseconds, milliseconds < 10 ? 1 : 0);
   const plan = [...all("scans").map((scanned) => `**scans ${scanned}**`), ...all("indexes")];
   if (accesses.includes(undefined)) plan.push("(search: timed only)");
+  if (linear) plan.push("(linear)");
   return { time: slow ? `**${time}**` : time, plan: plan.join(", "), fails: slow || all("scans").length > 0 };
 }
 
@@ -92,7 +104,10 @@ export async function checkPlans(options, engines) {
   let failures = 0;
   const rows = onPostgres.map((outcome, i) => {
     const accesses = outcome.statements.map((statement) => postgresAccess(statement, options.large));
-    const [left, right] = [judge(onSqlite[i], outcome.statements.map(sqliteAccess)), judge(outcome, accesses)];
+    const judged = outcome.statements.filter((statement, n) => !isLinear(statement, accesses[n]));
+    const linear = judged.length < accesses.length;
+    const left = judge(onSqlite[i], judged.map(sqliteAccess), linear);
+    const right = judge(outcome, judged.map((statement) => postgresAccess(statement, options.large)), linear);
     const visited = accesses.reduce((sum, access) => sum + access.rows, 0);
     failures += Number(left.fails || right.fails);
     return [`\`${outcome.name}\``, left.time, right.time, number(visited), left.plan, right.plan];
@@ -109,6 +124,7 @@ export async function checkPlans(options, engines) {
   console.log(
     `- Bold: a scan, or over ${SLOW_MILLISECONDS} ms (${SLOW_COMMAND_MILLISECONDS} ms for a command). PostgreSQL's times include logging the plans.`,
   );
+  console.log("- (linear): it counts over 10,000 matches or searches for under three characters; the rest is judged.");
   console.log(`- ${hardware()}. ${postgres.engine.description}.`);
   console.log(`\n${rows.length - failures} passed, ${failures} failed`);
   progress(`Statements and PostgreSQL's plans are in ${details}`);

@@ -103,6 +103,8 @@ export async function sqlitePlanner(seed) {
     // PostgreSQL's own checks of foreign keys, and its row locks.
     if (/ ONLY "public"|^SELECT 1 FROM \w+ WHERE id = \$1 FOR /.test(sql)) return { indexes: [], scans: [] };
     const text = sql
+      .replace(/\(SELECT (\$\d+)\)::text\[\]/, "$1")
+      .replace(/current_setting\(/, "(")
       .replace(/= ANY\(/g, "IN (")
       .replace(/FOR UPDATE SKIP LOCKED/, "")
       .replace(/\$(\d+)/g, (_, n) => literal(values[n - 1]));
