@@ -165,16 +165,18 @@ fn admit(ctx: &Ctx, tx: &mut Conn, email: &String) -> Result<Option<AppInvitatio
 pub(crate) fn settle(ctx: &Ctx, tx: &mut Conn, mut held: HeldAttempt) -> Result<HeldAttempt> {
     let (settings, draft) = (&ctx.env.settings.sign_up, &mut held.attempt.draft.0);
     let strategy = first_factor(ctx, draft)?;
+    let invitation = match &draft.email_address {
+        Some(email) => admit(ctx, tx, email)?,
+        None => None,
+    };
     draft.passwordless = strategy != Strategy::Password;
     draft.needs_verification = match strategy {
         Strategy::Password => settings.verify_email,
         // An address that a provider has not verified admits nobody.
         Strategy::Provider(_) => {
-            let invitation = draft.email_address.as_ref().map(|email| invitations::pending_for(ctx, tx, email));
-            let is_invited = invitation.transpose()?.flatten().is_some();
             settings.verify_email
                 || settings.mode == SignUpMode::Restricted
-                || is_invited
+                || invitation.is_some()
                 || lists::has_allowlist(ctx, tx)?
         }
         _ => true,
@@ -188,9 +190,7 @@ pub(crate) fn settle(ctx: &Ctx, tx: &mut Conn, mut held: HeldAttempt) -> Result<
     if let Some(number) = &draft.phone_number {
         lists::check(ctx, tx, Channel::Sms, number)?;
     }
-    let mut invitation = None;
     if let Some(email) = &draft.email_address {
-        invitation = admit(ctx, tx, email)?;
         addresses::check_free(ctx, tx, Channel::Email, email, ownership)?;
     }
     if draft.awaits_code() {
