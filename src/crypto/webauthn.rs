@@ -178,12 +178,13 @@ impl Assertion {
         user_id: &str,
         credential: &Value,
     ) -> Result<Verified> {
-        if self
-            .reply
-            .get_user_unique_id()
-            .is_some_and(|named| !named.is_empty() && named != user_handle(user_id).as_bytes())
-        {
-            return Err(Error::invalid("assertion", "The passkey's reply names another user."));
+        // It may name nobody only if the options listed a known user's passkeys (WebAuthn 7.2, step 6).
+        let is_users = match self.reply.get_user_unique_id().filter(|named| !named.is_empty()) {
+            Some(named) => named == user_handle(user_id).as_bytes(),
+            None => ceremony.options["allowCredentials"] != json!([]),
+        };
+        if !is_users {
+            return Err(Error::invalid("assertion", "The reply's userHandle is missing, or names another user."));
         }
         let mut credential: Credential = stored(credential)?;
         // Password managers do change this flag, which the library refuses. It is signed, like the rest.

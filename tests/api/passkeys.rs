@@ -127,6 +127,14 @@ fn a_passkey_opens_only_its_own_account_in_its_own_environment() {
 }
 
 #[test]
+fn a_reply_may_leave_out_its_user_only_where_the_user_is_known() {
+    let (server, ann, mut key) = with_passkey();
+    key.user_handle = Value::Null;
+    assert_eq!(key.sign_in(&mut server.browser()).outcome(), "422 form_param_invalid");
+    key.reverify(&ann).ok();
+}
+
+#[test]
 fn it_answers_a_second_step_which_required_mfa_makes_its_owner_owe() {
     let (server, ann, key) = with_passkey();
     server.configure(json!({"multi_factor": {"required": true}}));
