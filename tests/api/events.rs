@@ -86,7 +86,7 @@ fn one_session_one_user_and_one_address_each_have_a_share_of_the_sockets() {
     let opened = [1, 1, 2, 3].map(|address| {
         let upgrade = "Connection: upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==";
         let head = format!("GET /v1/auth/events HTTP/1.1\r\nHost: x\r\nX-Forwarded-For: 192.0.2.{address}\r\n{upgrade}\r\n\r\n");
-        let mut connection = RawConnection::sending(&server, &head);
+        let mut connection = RawConnection::sending(&server.url, &head);
         (connection.status(), connection)
     });
     assert_eq!(opened.map(|(status, _)| status), ["101", "429", "101", "503"]);

@@ -29,7 +29,7 @@ fn launch(count: usize, call: impl Fn(usize) -> Reply + Clone + Send + 'static) 
 
 fn stalled_body(server: &TestServer, address: usize, sent: usize) -> RawConnection {
     let head = format!("POST /v1/auth/sign-out HTTP/1.1\r\nHost: x\r\nX-Forwarded-For: 192.0.2.{address}\r\n");
-    RawConnection::sending(server, &format!("{head}Content-Length: {}\r\n\r\n{}", sent + 1, " ".repeat(sent)))
+    RawConnection::sending(&server.url, &format!("{head}Content-Length: {}\r\n\r\n{}", sent + 1, " ".repeat(sent)))
 }
 
 fn padded(caller: &Caller, bytes: usize) -> String {
@@ -73,7 +73,7 @@ fn a_stalled_request_is_answered_and_loses_its_connection() {
         ("GET /healthz HTTP/1.1\r\nHost: x\r\n\r\nGET /heal".to_owned(), "200"),
     ];
     for (mut connection, (text, status)) in
-        cases.each_ref().map(|case| (RawConnection::sending(&server, &case.0), case))
+        cases.each_ref().map(|case| (RawConnection::sending(&server.url, &case.0), case))
     {
         assert_eq!(connection.status(), *status, "{text}");
         assert!(connection.is_closed_by_server(), "{text}");
@@ -105,13 +105,23 @@ fn an_address_has_a_share_of_the_connections() {
     let capacity = Capacity { connections: 16, ..Capacity::default() };
     let server = Setup { rate_limits: true, capacity, ..Setup::default() }.start();
     let open = || {
-        let mut connection = RawConnection::sending(&server, "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n");
+        let mut connection = RawConnection::sending(&server.url, "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n");
         (connection.status(), connection)
     };
     let held: Vec<_> = (0..5).map(|_| open()).collect();
     assert_eq!(held.iter().map(|(status, _)| status).collect::<Vec<_>>(), ["200", "200", "200", "200", "closed"]);
     drop(held);
     eventually(|| open().0 == "200");
+}
+
+#[test]
+fn connections_stay_within_the_limit_on_open_files() {
+    let running = Install { open_files: Some(400), ..Install::new() }.serve();
+    let mut held: Vec<_> =
+        (0..100).map(|_| RawConnection::sending(&running.url, "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n")).collect();
+    let served = held.iter_mut().map(RawConnection::status).filter(|status| status == "200").count();
+    // A quarter of the 300 that are left for connections, less one if the check of readiness has yet to hang up.
+    assert!((74..=75).contains(&served), "{served}");
 }
 
 #[test]

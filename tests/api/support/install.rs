@@ -10,6 +10,8 @@ use super::{Caller, Storage, Value, text};
 pub struct Install {
     pub storage: Arc<Storage>,
     pub variables: Vec<(&'static str, String)>,
+    /// Both the soft and the hard limit.
+    pub open_files: Option<u32>,
 }
 
 pub struct Running {
@@ -32,7 +34,7 @@ impl Install {
     }
 
     fn bare_on(storage: Arc<Storage>) -> Self {
-        Self { storage, variables: vec![("LISTEN", "127.0.0.1:0".to_owned())] }
+        Self { storage, variables: vec![("LISTEN", "127.0.0.1:0".to_owned())], open_files: None }
     }
 
     pub fn new() -> Self {
@@ -50,8 +52,10 @@ impl Install {
     }
 
     pub fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_keywheel"));
+        let limit = self.open_files.map(|files| format!("ulimit -n {files}; ")).unwrap_or_default();
+        let mut command = Command::new("/bin/sh");
         command
+            .args(["-c", &format!("{limit}exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_keywheel")])
             .args(words.split(' '))
             .arg("--json")
             .env_clear()

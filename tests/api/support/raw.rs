@@ -2,20 +2,18 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
-use super::TestServer;
-
 /// A connection for what no HTTP client would send.
 pub struct RawConnection(pub TcpStream);
 
 impl RawConnection {
-    pub fn open(server: &TestServer) -> Self {
-        let stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
+    pub fn open(url: &str) -> Self {
+        let stream = TcpStream::connect(url.trim_start_matches("http://")).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
         Self(stream)
     }
 
-    pub fn sending(server: &TestServer, text: &str) -> Self {
-        let mut connection = Self::open(server);
+    pub fn sending(url: &str, text: &str) -> Self {
+        let mut connection = Self::open(url);
         // The server may already have hung up, which the next read shows.
         connection.0.write_all(text.as_bytes()).ok();
         connection
