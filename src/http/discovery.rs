@@ -60,7 +60,7 @@ struct Discovery {
     response_types_supported: Vec<&'static str>,
     subject_types_supported: Vec<&'static str>,
     claims_supported: Vec<&'static str>,
-    /// Absent for the operators' environment, which is no provider.
+    // Only the dashboard's own environment has none, and the OpenAPI document does not describe that one.
     #[serde(flatten)]
     #[schema(value_type = ProviderMetadata)]
     provider: Option<ProviderMetadata>,

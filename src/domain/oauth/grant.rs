@@ -43,7 +43,7 @@ impl Consent {
     /// Any program on a device can pose as a public client, so a yes to its web site does not let those in.
     pub fn covers(&self, application: &Application, requested: &Requested) -> bool {
         let may_be_a_stranger = application.is_public() && requested.goes_to_device() && !self.reaches_device;
-        self.counts_for(application) && self.access.covers(&requested.access) && !may_be_a_stranger
+        self.access.covers(&requested.access) && !may_be_a_stranger
     }
 }
 

@@ -45,9 +45,6 @@ pub fn text_header(request: &HttpRequest, name: HeaderName) -> Option<&str> {
 pub fn client_address(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr> {
     let mut address = request.peer_addr()?.ip().to_canonical();
     let is_trusted = |address: IpAddr| trusted.iter().any(|proxy| proxy.contains(&address));
-    if !is_trusted(address) {
-        return Some(address);
-    }
     let lines = request.headers().get_all(header::X_FORWARDED_FOR);
     for hop in lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b',')).rev() {
         let hop = std::str::from_utf8(hop).unwrap_or_default().trim();

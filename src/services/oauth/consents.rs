@@ -48,7 +48,7 @@ pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested:
     let (ctx, (user, session)) = (&me.ctx, me.lock(tx)?);
     session.check_not_pending()?;
     let consent = match store::oauth::consent(tx, &user.id, &application.id)? {
-        Some(consent) if consent.covers(application, requested) => consent,
+        Some(consent) if consent.counts_for(application) && consent.covers(application, requested) => consent,
         Some(mut consent) => {
             consent.access.add(access);
             if !consent.counts_for(application) || consent.access.scopes.len() > MOST_SCOPES {

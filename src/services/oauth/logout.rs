@@ -2,7 +2,6 @@
 
 use super::clients;
 use super::inspect::{self, IdToken};
-use crate::crypto::jwt::Unverified;
 use crate::domain::Result;
 use crate::domain::audit::ActorKind;
 use crate::domain::oauth::OAuthError::InvalidRequest;
@@ -11,6 +10,7 @@ use crate::domain::oauth::{Params, redirect_uri};
 use crate::domain::session::SessionStatus;
 use crate::services::sessions::browser;
 use crate::services::sessions::signed_in::Me;
+use crate::services::sessions::verify::{self, UNKNOWN_KEY};
 use crate::services::{Ctx, sessions};
 use crate::store::sessions::SessionQuery;
 
@@ -22,17 +22,13 @@ pub struct Logout {
     pub is_trusted: bool,
 }
 
-fn names_unpublished_key(ctx: &Ctx, token: &str) -> bool {
-    Unverified::parse(token)
-        .is_some_and(|token| token.header_text("kid").is_some_and(|kid| ctx.env.verifier(kid).is_none()))
-}
-
 impl Logout {
     /// With a bad hint the user is asked, and can still sign out. Only one that has lapsed with its key may lead back.
     pub fn read(ctx: &Ctx, params: &Params) -> Result<Self> {
         let typed = params.get("id_token_hint")?;
         let hint = typed.and_then(|text| inspect::id_token(ctx, text));
-        if hint.is_none() && typed.is_some_and(|text| !names_unpublished_key(ctx, text)) {
+        let has_lapsed = |text| verify::signed_here(ctx, text).is_err_and(|error| error.reason == Some(UNKNOWN_KEY));
+        if hint.is_none() && typed.is_some_and(|text| !has_lapsed(text)) {
             return Ok(Self { hint, redirect: None, is_trusted: false });
         }
         let (hinted, named) = (hint.as_ref().map(|hint| hint.client_id.as_str()), params.get("client_id")?);

@@ -11,6 +11,8 @@ use crate::domain::{Code, Error, Id, Millis, Result};
 use crate::services::Ctx;
 use crate::store::{self, Conn, session_view};
 
+pub(crate) const UNKNOWN_KEY: &str = "unknown_key";
+
 pub struct Verified {
     pub view: SessionView,
     pub claims: Map<String, Value>,
@@ -37,7 +39,7 @@ pub fn token(ctx: &Ctx, token: &str) -> Result<Verified> {
 pub(crate) fn signed_here<'a>(ctx: &Ctx, token: &'a str) -> Result<Unverified<'a>> {
     let token = Unverified::parse(token).ok_or_else(|| refusal("malformed", "This is not a JWT."))?;
     let verifier = token.header_text("kid").and_then(|kid| ctx.env.verifier(kid)).ok_or_else(|| {
-        refusal("unknown_key", "This environment does not publish the token's key: it was revoked or dropped, or the token is of another kind or environment.")
+        refusal(UNKNOWN_KEY, "This environment does not publish the token's key: it was revoked or dropped, or the token is of another kind or environment.")
     })?;
     if !token.is_signed_by(verifier) {
         return Err(refusal("bad_signature", "The token's signature does not match its contents."));

@@ -85,10 +85,10 @@ fn apply_proofs(ctx: &Ctx, tx: &mut Conn, attempt: &Attempt, mut user: User) -> 
 /// signed up with it. That person must keep no way in.
 fn remove_other_ways_in(ctx: &Ctx, tx: &mut Conn, mut user: User) -> Result<User> {
     for passkey in store::ways_in::passkeys(tx, &user.id)? {
-        user = passkeys::take_away(ctx, tx, user, &passkey.id)?.user;
+        user = passkeys::take_away(ctx, tx, user, &passkey.id, None)?.user;
     }
     for account in store::ways_in::external_accounts(tx, &user.id)? {
-        user = external_accounts::take_away(ctx, tx, user, &account.id)?.user;
+        user = external_accounts::take_away(ctx, tx, user, &account.id, None)?.user;
     }
     Ok(user)
 }

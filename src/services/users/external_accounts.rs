@@ -3,7 +3,7 @@
 use super::{authority, saving};
 use crate::domain::event::Event;
 use crate::domain::external_account::{ExternalAccount, ExternalIdentity};
-use crate::domain::session::Methods;
+use crate::domain::session::{Methods, Session};
 use crate::domain::user::User;
 use crate::domain::{Code, Error, Id, Json, Result};
 use crate::services::Ctx;
@@ -69,10 +69,17 @@ pub(crate) fn link(ctx: &Ctx, tx: &mut Conn, user: User, identity: &ExternalIden
     Ok(saving::save(ctx, tx, user)?.user)
 }
 
-/// From a locked user.
-pub(crate) fn take_away(ctx: &Ctx, tx: &mut Conn, user: User, id: &Id<ExternalAccount>) -> Result<Profile> {
+/// From a locked user. Only the session that asked, if one did, keeps its fresh proof.
+pub(crate) fn take_away(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    user: User,
+    id: &Id<ExternalAccount>,
+    asked_by: Option<&Id<Session>>,
+) -> Result<Profile> {
     let account = ctx.find(tx, id)?.filter(|account| account.user_id == user.id);
     let account = account.ok_or_else(Error::not_found::<ExternalAccount>)?;
+    authority::doubt_proofs(ctx, tx, &user.id, Methods::PROVIDER, asked_by)?;
     account.delete(tx)?;
     ctx.record(tx, Event::AccountUnlinked(&account))?;
     saving::save(ctx, tx, user)
@@ -81,8 +88,7 @@ pub(crate) fn take_away(ctx: &Ctx, tx: &mut Conn, user: User, id: &Id<ExternalAc
 pub fn unlink(me: &Me, id: &Id<ExternalAccount>) -> Result<()> {
     me.ctx.write(|tx| {
         let (user, session) = me.lock_fresh(tx)?;
-        authority::doubt_proofs(&me.ctx, tx, &user.id, Methods::PROVIDER, Some(&session.id))?;
-        let profile = take_away(&me.ctx, tx, user, id)?;
+        let profile = take_away(&me.ctx, tx, user, id, Some(&session.id))?;
         saving::check_has_way_in(&me.ctx, tx, &profile)
     })
 }
@@ -91,7 +97,6 @@ pub fn unlink(me: &Me, id: &Id<ExternalAccount>) -> Result<()> {
 pub fn delete(ctx: &Ctx, user: &Id<User>, id: &Id<ExternalAccount>) -> Result<()> {
     ctx.write(|tx| {
         let user = ctx.lock(tx, user)?;
-        authority::doubt_proofs(ctx, tx, &user.id, Methods::PROVIDER, None)?;
-        take_away(ctx, tx, user, id).map(drop)
+        take_away(ctx, tx, user, id, None).map(drop)
     })
 }

@@ -11,7 +11,7 @@ use crate::domain::error::Effect;
 use crate::domain::event::{Event, PasskeyChange};
 use crate::domain::json::nullable;
 use crate::domain::passkey::{self, Passkey};
-use crate::domain::session::Methods;
+use crate::domain::session::{Methods, Session};
 use crate::domain::strategy::Strategy;
 use crate::domain::user::User;
 use crate::domain::{Code, Error, Id, Json, Result, input};
@@ -159,9 +159,16 @@ pub fn rename(me: &Me, id: &Id<Passkey>, name: &PasskeyName) -> Result<Passkey> 
     })
 }
 
-/// From a locked user.
-pub(crate) fn take_away(ctx: &Ctx, tx: &mut Conn, user: User, id: &Id<Passkey>) -> Result<Profile> {
+/// From a locked user. Only the session that asked, if one did, keeps its fresh proof.
+pub(crate) fn take_away(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    user: User,
+    id: &Id<Passkey>,
+    asked_by: Option<&Id<Session>>,
+) -> Result<Profile> {
     let passkey = of_user(ctx, tx, &user, id)?;
+    authority::doubt_proofs(ctx, tx, &user.id, Methods::PASSKEY, asked_by)?;
     passkey.delete(tx)?;
     ctx.record(tx, Event::PasskeyChanged(PasskeyChange::Removed, &passkey))?;
     saving::save(ctx, tx, user)
@@ -170,8 +177,7 @@ pub(crate) fn take_away(ctx: &Ctx, tx: &mut Conn, user: User, id: &Id<Passkey>) 
 pub fn remove(me: &Me, id: &Id<Passkey>) -> Result<()> {
     me.ctx.write(|tx| {
         let (user, session) = me.lock_fresh(tx)?;
-        authority::doubt_proofs(&me.ctx, tx, &user.id, Methods::PASSKEY, Some(&session.id))?;
-        let profile = take_away(&me.ctx, tx, user, id)?;
+        let profile = take_away(&me.ctx, tx, user, id, Some(&session.id))?;
         saving::check_has_way_in(&me.ctx, tx, &profile)
     })
 }
@@ -180,7 +186,6 @@ pub fn remove(me: &Me, id: &Id<Passkey>) -> Result<()> {
 pub fn delete(ctx: &Ctx, user: &Id<User>, id: &Id<Passkey>) -> Result<()> {
     ctx.write(|tx| {
         let user = ctx.lock(tx, user)?;
-        authority::doubt_proofs(ctx, tx, &user.id, Methods::PASSKEY, None)?;
-        take_away(ctx, tx, user, id).map(drop)
+        take_away(ctx, tx, user, id, None).map(drop)
     })
 }
