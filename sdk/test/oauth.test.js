@@ -52,6 +52,14 @@ test("a protected resource describes itself, and each refusal leads to that", as
   }
 });
 
+test("a scope under another option's name is not ignored", async () => {
+  const request = new Request(resource, { headers: { Authorization: `Bearer ${tokens.access_token}` } });
+  const unknown = { code: "invalid_argument", message: /^scope is not an option.* scopes/ };
+  const scope = "notes:write";
+  await assert.rejects(verifyAccessToken(tokens.access_token, { url, audience: resource, scope }), unknown);
+  await assert.rejects(protectResource(request, { url, resource, scope }), unknown);
+});
+
 test("a page lists its user's apps and revokes one", async (t) => {
   const page = await (await newProfile(t)).newPage();
   await page.goto((await startSite()).url);

@@ -108,3 +108,13 @@ test("the secret comes from the environment, and a bad one is named but not show
     await assert.rejects(verifyWebhook(post(body), { secret }), unusable);
   }
 });
+
+test("the variable's secret does not stand in for a misplaced one", async (t) => {
+  process.env.KEYWHEEL_WEBHOOK_SECRET = secret;
+  t.after(() => delete process.env.KEYWHEEL_WEBHOOK_SECRET);
+  const other = newSecret();
+  for (const options of [other, { signingSecret: other }]) {
+    const isSilentOnSecret = ({ code, message }) => code === "invalid_argument" && !message.includes(other);
+    await assert.rejects(verifyWebhook(post(body), options), isSilentOnSecret);
+  }
+});

@@ -12,6 +12,18 @@ export function demand(condition, message) {
 }
 
 /**
+ * A check that was misplaced or misspelled, and so ignored, would let in whoever it was meant to refuse.
+ * @param {unknown} options
+ * @param {string[]} names
+ */
+export function demandKnown(options, names) {
+  demand(options && typeof options === "object", `The options must be an object, with any of ${names.join(", ")}.`);
+  for (const name of Object.keys(options)) {
+    demand(names.includes(name), `${name} is not an option. The options are ${names.join(", ")}.`);
+  }
+}
+
+/**
  * @param {string} name
  * @param {unknown} value
  */

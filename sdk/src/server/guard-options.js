@@ -1,6 +1,6 @@
 // The options of `requireAuth` and `protectRequest`.
 
-import { demand, httpUrl, text, variable } from "./arguments.js";
+import { demand, demandKnown, httpUrl, text, variable } from "./arguments.js";
 import { readBackend } from "./renew.js";
 import { readOptions } from "./verify.js";
 
@@ -33,11 +33,8 @@ const OPTIONS = [
  * @returns {ProtectOptions & {url: string}}
  */
 export function checkOptions(options = {}) {
-  // A permission that was misplaced or misspelled, and so ignored, would let every user in.
   demand(options && typeof options === "object", 'The options must be an object, such as {permission: "org:a:b"}.');
-  for (const name of Object.keys(options)) {
-    demand(OPTIONS.includes(name), `${name} is not an option. The options are ${OPTIONS.join(", ")}.`);
-  }
+  demandKnown(options, OPTIONS);
   if ("permission" in options) text("permission", options.permission);
 
   const url = options.url ?? variable("KEYWHEEL_URL");

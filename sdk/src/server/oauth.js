@@ -1,7 +1,7 @@
 // For an API or MCP server that takes OAuth access tokens.
 
 import { KeywheelError } from "../browser/error.js";
-import { demand, httpUrl, text } from "./arguments.js";
+import { demand, demandKnown, httpUrl, text } from "./arguments.js";
 import { bearerToken } from "./headers.js";
 import { refusal, verifySigned } from "./verify.js";
 
@@ -36,6 +36,7 @@ import { refusal, verifySigned } from "./verify.js";
 /** @typedef {{status: number, headers: Record<string, string>, body: string}} Reply */
 
 const METADATA = "/.well-known/oauth-protected-resource";
+const ISSUER_OPTIONS = ["url", "jwksUrl", "clockToleranceSeconds"];
 
 /**
  * Rejects with a `KeywheelError` whose `status` is 401 for a bad token, 403 for a missing scope, and 503 when the keys
@@ -45,7 +46,8 @@ const METADATA = "/.well-known/oauth-protected-resource";
  * @returns {Promise<AccessTokenClaims>}
  */
 export async function verifyAccessToken(token, options) {
-  const [audience, needed] = [text("audience", options?.audience), scopeList("scopes", options.scopes)];
+  demandKnown(options, [...ISSUER_OPTIONS, "audience", "scopes"]);
+  const [audience, needed] = [text("audience", options.audience), scopeList("scopes", options.scopes)];
   const checks = { typ: "at+jwt", requiredClaims: ["sub", "aud", "client_id", "iat", "exp"] };
   const claims = /** @type {Omit<AccessTokenClaims, "scopes">} */ (await verifySigned(token, options, checks));
   if (![claims.aud].flat().includes(audience)) {
@@ -67,9 +69,10 @@ export async function verifyAccessToken(token, options) {
  * @returns {Promise<{claims: AccessTokenClaims, token: string, reply?: undefined} | {claims?: undefined, reply: Reply}>}
  */
 export async function protectResource(request, options) {
-  const issuer = httpUrl("url", options?.url);
+  demandKnown(options, [...ISSUER_OPTIONS, "resource", "scopes", "optionalScopes"]);
+  const issuer = httpUrl("url", options.url);
   const { origin, pathname } = new URL(httpUrl("resource", options.resource));
-  const { resource, scopes, optionalScopes } = options;
+  const { resource, scopes, optionalScopes, ...issuerOptions } = options;
   const asked = [...scopeList("scopes", scopes), ...scopeList("optionalScopes", optionalScopes)];
   const metadataPath = METADATA + pathname.replace(/^\/$/, "");
   demand(request?.headers, "request must be a Fetch Request or a Node request.");
@@ -87,7 +90,7 @@ export async function protectResource(request, options) {
 
   const token = bearerToken(request) ?? "";
   try {
-    return { claims: await verifyAccessToken(token, { ...options, audience: resource }), token };
+    return { claims: await verifyAccessToken(token, { ...issuerOptions, audience: resource, scopes }), token };
   } catch (error) {
     if (!(error instanceof KeywheelError) || !error.status) throw error;
     const error_description = error.message;

@@ -1,7 +1,7 @@
 // Verifies a webhook delivery, as Standard Webhooks defines it.
 
 import { KeywheelError } from "../browser/error.js";
-import { demand, text, variable } from "./arguments.js";
+import { demand, demandKnown, text, variable } from "./arguments.js";
 import { header } from "./headers.js";
 import { refusal } from "./verify.js";
 
@@ -34,8 +34,9 @@ const HMAC = { name: "HMAC", hash: "SHA-256" };
  * @param {{secret?: string}} [options] The endpoint's `whsec_…`; by default `KEYWHEEL_WEBHOOK_SECRET`.
  * @returns {Promise<WebhookEvent>}
  */
-export async function verifyWebhook(request, options) {
-  const key = await importSecret(options?.secret ?? variable("KEYWHEEL_WEBHOOK_SECRET"));
+export async function verifyWebhook(request, options = {}) {
+  demandKnown(options, ["secret"]);
+  const key = await importSecret(options.secret ?? variable("KEYWHEEL_WEBHOOK_SECRET"));
   demand(request?.headers, "request must be a Fetch Request, a Node request or {body, headers}.");
   const [id, timestamp, signatures] = ["id", "timestamp", "signature"].map((name) => {
     const value = header(request, `webhook-${name}`);
