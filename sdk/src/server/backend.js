@@ -2,11 +2,14 @@
 
 import { KeywheelError } from "../browser/error.js";
 import { replyOf, retrying } from "../browser/http.js";
-import { demand, httpUrl, text, variable } from "./arguments.js";
+import { demand, demandKnown, httpUrl, text, variable } from "./arguments.js";
 
 /** @import { Method, RouteOf, Unchecked } from "./routes.js" */
 
 const TIMEOUT_MS = 20_000;
+const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"];
+/** What a URL parser would resolve or drop, so that the call reached another route than the one that was written. */
+const DETOUR = /\/(\.|%2e){1,2}(\/|$)|[\\# \p{Cc}]/iu;
 
 /**
  * @param {{secretKey?: string, apiUrl?: string}} options
@@ -29,8 +32,9 @@ export class BackendClient {
    * @param {string} [options.apiUrl] Ends in `/api/v1`. Needed only by an environment with a host of its own.
    */
   constructor(options) {
-    const secretKey = options?.secretKey ?? variable("KEYWHEEL_SECRET_KEY");
-    this.#backend = locateBackend({ ...options, secretKey }, httpUrl("url", options?.url));
+    demandKnown(options, ["url", "secretKey", "apiUrl"]);
+    const secretKey = options.secretKey ?? variable("KEYWHEEL_SECRET_KEY");
+    this.#backend = locateBackend({ ...options, secretKey }, httpUrl("url", options.url));
   }
 
   /**
@@ -44,7 +48,12 @@ export class BackendClient {
    * @param {{idempotencyKey?: string}} [options] Your own key also covers your own retries, for 24 hours.
    * @returns {Promise<RouteOf<M, Path>["result"]>} `any` where the types of `method` and `path` name no one route.
    */
-  async request(method, path, body, { idempotencyKey } = {}) {
+  async request(method, path, body, options = {}) {
+    demandKnown(options, ["idempotencyKey"]);
+    const { idempotencyKey } = options;
+    // `fetch` would take "post" too, which would then be retried without a key.
+    demand(METHODS.includes(method), `method must be one of ${METHODS.join(", ")}.`);
+    demand(body === undefined || method !== "GET", "A GET has no body. Put its query in the path.");
     demand(String(path).startsWith("/"), "path must start with /.");
     demand(idempotencyKey === undefined || method === "POST", "idempotencyKey is only for a POST.");
     const key = method === "POST" ? text("idempotencyKey", idempotencyKey ?? crypto.randomUUID()) : undefined;
@@ -56,13 +65,17 @@ export class BackendClient {
   /**
    * Mints a token for a session.
    * @param {string} sessionId
-   * @param {{template?: string}} [options] The name of a JWT template, for its token in place of a session token.
+   * @param {object} [options]
+   * @param {string} [options.template] The name of a JWT template, for its token in place of a session token.
+   * @param {string} [options.organizationId] One of the user's organizations, in place of the active one.
    * @returns {Promise<string>}
    */
-  async getToken(sessionId, { template } = {}) {
+  async getToken(sessionId, options = {}) {
+    demandKnown(options, ["template", "organizationId"]);
+    const { template, organizationId: organization_id } = options;
     const session = `/sessions/${encodeURIComponent(text("sessionId", sessionId))}`;
     const name = template === undefined ? "" : `/${encodeURIComponent(text("template", template))}`;
-    return (await retrying(() => this.#send("POST", `${session}/tokens${name}`))).jwt;
+    return (await retrying(() => this.#send("POST", `${session}/tokens${name}`, { organization_id }))).jwt;
   }
 
   /**
@@ -72,6 +85,10 @@ export class BackendClient {
    * @param {string} [idempotencyKey]
    */
   async #send(method, path, body, idempotencyKey) {
+    demand(
+      !DETOUR.test(path.split("?")[0]),
+      "path must have no . or .. segment. Pass each id in it through encodeURIComponent.",
+    );
     const { url, secretKey } = this.#backend;
     const headers = new Headers({ Authorization: `Bearer ${secretKey}`, "Content-Type": "application/json" });
     if (idempotencyKey) headers.set("Idempotency-Key", encodeURI(idempotencyKey));
