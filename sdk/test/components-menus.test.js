@@ -153,4 +153,37 @@ test("an invitation that was withdrawn meanwhile says so, and goes", async (t) =
   await submit(page, "Join Hooli");
   assert.match(await alertText(page), /invitation/);
   assert.equal(await button(page, "Join Hooli").count(), 0);
+  // The button that went had the focus.
+  await page.keyboard.press("Escape");
+  assert.equal(await page.getByRole("dialog").count(), 0);
+});
+
+test("opening the switcher shows a role that changed, and a membership that ended", async (t) => {
+  const [owner, ann] = [await newUser(), await newUser()];
+  const { id } = await server.api("POST", "/organizations", { name: "Umbrella", created_by: owner.id });
+  await server.api("POST", `/organizations/${id}/memberships`, { user_id: ann.id, role: "org:admin" });
+  const page = await openSignedIn(t, ann);
+  await call(page, "setActiveOrganization", id);
+  await shows(page, "Working in Umbrella");
+  await shows(page, "May invite");
+
+  await server.api("PATCH", `/organizations/${id}/memberships/${ann.id}`, { role: "org:member" });
+  await openMenu(page, "Organization");
+  await shows(page, "May not invite");
+  await page.keyboard.press("Escape");
+
+  await server.api("DELETE", `/organizations/${id}/memberships/${ann.id}`);
+  await openMenu(page, "Organization");
+  await shows(page, "Working in no organization");
+});
+
+test("a sign-out on the hosted pages shows on coming back to the app's tab", async (t) => {
+  const page = await openSignedIn(t, await newUser());
+  await button(page, "Organization: Personal account").waitFor();
+  const hosted = await page.context().newPage();
+  await hosted.goto(`${server.url}/account`);
+  await submitHosted(hosted, "Sign out");
+  // A headless tab is never hidden.
+  await page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
+  await reach(page, "Sign in");
 });

@@ -3,6 +3,7 @@
 import { createContext, createElement, useContext, useEffect, useMemo, useState, useSyncExternalStore } from "react";
 import { Keywheel, KeywheelError } from "../browser.js";
 import { baseUrl, send } from "../browser/http.js";
+import { ignore } from "../browser/tasks.js";
 import { Resource, retryDelay } from "./resource.js";
 
 /** @import { Context, ReactElement, ReactNode } from "react" */
@@ -45,6 +46,7 @@ export function KeywheelProvider({ url, children }) {
     () => initial,
   );
   const failure = useLoad(keywheel);
+  useCatchUp(keywheel);
   const [isHeld, holdPending] = useState(false);
 
   const auth = useMemo(() => {
@@ -55,7 +57,7 @@ export function KeywheelProvider({ url, children }) {
   const shared = useMemo(
     () => ({
       environment,
-      memberships: new Resource(() => keywheel.listMemberships()),
+      memberships: new Resource(() => readMemberships(keywheel)),
       invitations: new Resource(async () => (await keywheel.request("GET", INVITATIONS)).data),
       holdPending,
     }),
@@ -94,6 +96,32 @@ function useLoad(keywheel) {
     };
   }, [keywheel]);
   return failure;
+}
+
+/**
+ * Reads the state again when the user comes back to the page. The hosted pages are another origin, which can't tell this
+ * one of a sign-out.
+ * @param {Keywheel} keywheel
+ */
+function useCatchUp(keywheel) {
+  useEffect(() => {
+    const catchUp = () => document.hidden || keywheel.load().catch(ignore);
+    // An app's tests may render without a DOM.
+    globalThis.document?.addEventListener("visibilitychange", catchUp);
+    return () => globalThis.document?.removeEventListener("visibilitychange", catchUp);
+  }, [keywheel]);
+}
+
+/**
+ * The list may be the first news that the user has lost the active organization, or their role in it.
+ * @param {Keywheel} keywheel
+ */
+async function readMemberships(keywheel) {
+  const memberships = await keywheel.listMemberships();
+  const active = keywheel.state.organization;
+  const listed = memberships.find(({ organization }) => organization.id === active?.id);
+  if (listed?.role !== active?.role) await keywheel.load();
+  return memberships;
 }
 
 /**

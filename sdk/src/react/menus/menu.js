@@ -59,7 +59,11 @@ function Panel({ label, button, dismiss, children }) {
     panel.showPopover?.();
     follow();
     panel.focus({ preventScroll: true });
-    const changes = new MutationObserver(follow);
+    const changes = new MutationObserver(() => {
+      follow();
+      // A row that goes takes the focus with it, and then no key would reach the panel.
+      if (document.activeElement === document.body) panel.focus({ preventScroll: true });
+    });
     changes.observe(panel, { childList: true, subtree: true });
     addEventListener("resize", follow);
     addEventListener("scroll", follow, true);
