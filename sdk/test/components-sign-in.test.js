@@ -241,3 +241,26 @@ test("an invitation to the app admits to a restricted sign-up", async (t) => {
   await submit(page, "Continue", { Code: await mailed(email) });
   assert.equal(await greeted(page), email);
 });
+
+test("a form that stays on the page forgets its error and address once someone signs in", async (t) => {
+  const { email } = await newUser();
+  const page = await open(t, "/sign-in", { refusals: 1 });
+  await signIn(page, email, "not the password");
+  assert.match(await alertText(page), /incorrect/i);
+  await call(page, "signIn", { identifier: email, password: PASSWORD });
+  await reach(page, "You are signed in");
+  assert.equal(await page.getByRole("alert").count(), 0);
+  await signOut(page);
+  assert.equal(await field(page, "E-mail address or username").inputValue(), "");
+});
+
+test("a step whose cookie has gone says to start again", async (t) => {
+  const { email } = await newUser();
+  const page = await open(t, "/", { refusals: 1 });
+  await submit(page, "E-mail me a code", { "E-mail address or username": email });
+  await submit(page, "Send code");
+  await reach(page, "Check your e-mail");
+  await page.context().clearCookies();
+  await submit(page, "Continue", { Code: await mailed(email) });
+  assert.match(await alertText(page), /Start again/);
+});

@@ -77,6 +77,13 @@ export function useFlow(first, { redirectUrl, signInUrl, signUpUrl }, environmen
     return () => void (current = false);
   }, [keywheel, first, session?.id]);
 
+  useEffect(() => {
+    if (!session) return;
+    // The component may outlive this session, and the next person must find an empty form.
+    action.setError(null);
+    setAddress("");
+  }, [session?.id]);
+
   /** @param {View} next */
   function show(next) {
     action.setError(null);
