@@ -179,8 +179,16 @@ entity!(Challenge, "chal", "challenge");
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ChallengeData {
-    Passkey { ceremony: Ceremony, nickname: Option<String> },
-    Provider { provider_id: Id<Provider>, redirect_url: Option<String> },
+    Passkey {
+        ceremony: Ceremony,
+        nickname: Option<String>,
+    },
+    /// With `asks_again`, the provider was told to ask for the person's credentials even if it has a session.
+    Provider {
+        provider_id: Id<Provider>,
+        redirect_url: Option<String>,
+        asks_again: bool,
+    },
 }
 
 impl Challenge {

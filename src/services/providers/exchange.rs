@@ -27,7 +27,7 @@ pub struct Returned<'a> {
 pub struct Trip<'a> {
     pub challenge: &'a Id<Challenge>,
     /// Whether the provider was to ask for the person's credentials again.
-    pub is_for_fresh_proof: bool,
+    pub asks_again: bool,
 }
 
 pub fn identify(ctx: &Ctx, provider: &Provider, trip: &Trip, returned: &Returned) -> Result<ExternalIdentity> {
@@ -81,7 +81,7 @@ fn claims(calls: &Calls, trip: &Trip, returned: &Returned) -> Outcome<Value> {
     let mut person = id_token::verify(calls, endpoints, id_token, &handoff::nonce(ctx, trip.challenge))?;
     // Whoever sits at the browser can take `prompt` out of the address.
     let is_stale = person["auth_time"].as_f64().is_some_and(|at| at < ((ctx.now() - FRESH_PROOF) / SECOND) as f64);
-    if trip.is_for_fresh_proof && handoff::can_ask_again(provider) && is_stale {
+    if trip.asks_again && is_stale {
         return Err("The ID token's auth_time shows that the person did not sign in again.".to_owned());
     }
     let address_in = |claims: &Value| provider.read_identity(claims)?.details.email_address;

@@ -31,8 +31,15 @@ pub fn challenge_named_by(ctx: &Ctx, given: &str) -> Option<Id<Challenge>> {
     crypto::same(state(ctx, &id), given).then_some(id)
 }
 
-pub(super) fn can_ask_again(provider: &Provider) -> bool {
+fn can_ask_again(provider: &Provider) -> bool {
     provider.is_oidc() && provider.preset().is_none_or(Preset::takes_prompt_login)
+}
+
+/// Whether it is the way back to an application that asked for a new sign-in, by `prompt=login` or `max_age`.
+fn demands_new_sign_in(ctx: &Ctx, redirect_url: &str) -> bool {
+    let query = redirect_url.strip_prefix(&format!("{}/oauth/authorize?", ctx.env.location.url)).unwrap_or_default();
+    url::form_urlencoded::parse(query.as_bytes())
+        .any(|(name, value)| name == "max_age" || (name == "prompt" && value.split(' ').any(|it| it == "login")))
 }
 
 /// A trip whose destination is known. Finding that may call the provider, so it comes before the transaction.
@@ -40,6 +47,7 @@ pub struct Handoff<'a> {
     provider: &'a Provider,
     url: Url,
     redirect_url: Option<String>,
+    wants_new_sign_in: bool,
 }
 
 impl<'a> Handoff<'a> {
@@ -50,22 +58,29 @@ impl<'a> Handoff<'a> {
             let url = calls::required("authorization_endpoint", &configuration.endpoints.authorization_endpoint)?;
             Url::parse(url).map_err(|error| error.to_string())
         });
-        Ok(Self { provider, url: url.map_err(|cause| calls::failure(provider, cause))?, redirect_url })
+        let wants_new_sign_in = redirect_url.as_ref().is_some_and(|url| demands_new_sign_in(ctx, url));
+        Ok(Self {
+            provider,
+            url: url.map_err(|cause| calls::failure(provider, cause))?,
+            redirect_url,
+            wants_new_sign_in,
+        })
     }
 
     /// Asks the provider for the person's credentials even if it has a session, where it can be asked.
-    pub fn with_new_sign_in(mut self) -> Self {
-        if can_ask_again(self.provider) {
-            self.url.query_pairs_mut().append_pair("prompt", "login").append_pair("max_age", "0");
-        }
-        self
+    pub fn with_new_sign_in(self) -> Self {
+        Self { wants_new_sign_in: true, ..self }
     }
 
     /// Returns the challenge, and where the browser goes. The caller holds the subject's lock.
     pub fn open<T>(&self, ctx: &Ctx, tx: &mut Conn, subject: &Id<T>, step: Step) -> Result<(Challenge, String)> {
         let provider = self.provider;
-        let data =
-            ChallengeData::Provider { provider_id: provider.id.clone(), redirect_url: self.redirect_url.clone() };
+        let asks_again = self.wants_new_sign_in && can_ask_again(provider);
+        let data = ChallengeData::Provider {
+            provider_id: provider.id.clone(),
+            redirect_url: self.redirect_url.clone(),
+            asks_again,
+        };
         let challenge = challenges::insert(tx, challenges::draft(ctx, subject, step, provider.strategy(), Some(data)))?;
         let mut query = vec![
             ("response_type", "code".to_owned()),
@@ -80,6 +95,9 @@ impl<'a> Handoff<'a> {
         }
         if provider.is_oidc() {
             query.push(("nonce", nonce(ctx, &challenge.id)));
+        }
+        if asks_again {
+            query.extend([("prompt", "login".to_owned()), ("max_age", "0".to_owned())]);
         }
         if provider.preset() == Some(Preset::Apple) {
             query.push(("response_mode", "form_post".to_owned()));
