@@ -89,7 +89,7 @@ entity!(Session, "sess", "session");
 pub struct Methods(pub i64);
 
 impl Methods {
-    /// By bit, as `amr` names them (RFC 8176). `pop` is proof of possession, and `fed` is the usual name for a provider.
+    /// By bit, as `amr` names them. The first three are RFC 8176's; `pop` is proof of possession, and `fed` a provider.
     const NAMES: [&str; 5] = ["pwd", "otp", "sms", "pop", "fed"];
 
     pub const PASSKEY: Self = Self(1 << 3);

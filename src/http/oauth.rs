@@ -126,8 +126,7 @@ struct TokenResponse<'a> {
     access_token: &'a str,
     token_type: &'static str,
     expires_in: i64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    scope: Option<&'a str>,
+    scope: &'a str,
     /// With the scope `offline_access`.
     #[serde(skip_serializing_if = "Option::is_none")]
     refresh_token: Option<&'a str>,
@@ -143,7 +142,7 @@ fn token(ctx: &Ctx, request: &Request) -> Result<Reply> {
         access_token: tokens.access_token.expose(),
         token_type: "Bearer",
         expires_in: TOKEN_LIFETIME / SECOND,
-        scope: Some(tokens.scope.as_str()).filter(|scope| !scope.is_empty()),
+        scope: &tokens.scope,
         refresh_token: tokens.refresh_token.as_ref().map(Secret::expose),
         id_token: tokens.id_token.as_ref().map(Secret::expose),
     };

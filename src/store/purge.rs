@@ -4,7 +4,7 @@ use diesel::connection::SimpleConnection;
 use diesel::prelude::*;
 
 use super::Conn;
-use crate::domain::time::DAY;
+use crate::domain::time::{DAY, HOUR};
 use crate::domain::{Millis, Result, counter, idempotency};
 
 /// Rows per transaction: small enough that other writers hardly wait.
@@ -25,7 +25,7 @@ pub const RULES: [Rule; 13] = [
     Rule { table: "counters", column: "expire_at", keep: 0 },
     Rule { table: "known_browsers", column: "signed_in_at", keep: counter::BROWSER_KNOWN_FOR },
     Rule { table: "app_invitations", column: "expires_at", keep: 90 * DAY },
-    Rule { table: "authorizations", column: "expire_at", keep: DAY },
+    Rule { table: "authorizations", column: "expire_at", keep: HOUR },
     Rule { table: "applications", column: "purge_at", keep: 0 },
     Rule { table: "messages", column: "created_at", keep: 7 * DAY },
     Rule { table: "webhook_deliveries", column: "purge_at", keep: 0 },

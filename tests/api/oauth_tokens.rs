@@ -71,7 +71,6 @@ fn only_its_holder_redeems_a_code_and_a_failure_spends_nothing() {
         (json!({"grant_type": "password"}), "400 unsupported_grant_type", "authorization_code"),
         (json!({"grant_type": "client_credentials"}), "400 unauthorized_client", "grant_types"),
         (json!({"code": null}), "400 invalid_request", "code is required"),
-        (json!({"scope": "openid phone"}), "400 invalid_scope", "phone"),
         (json!({"resource": API}), "400 invalid_target", API),
     ] {
         let reply = app.redeem(&authorized, changes);
@@ -90,6 +89,17 @@ fn only_its_holder_redeems_a_code_and_a_failure_spends_nothing() {
     assert_eq!(other.redeem(&plain, json!({"code_verifier": null, "redirect_uri": null})).status, 400);
     server.travel(MINUTE);
     assert!(other.redeem(&plain, json!({"code_verifier": null})).text.contains("expired"));
+}
+
+#[test]
+fn a_code_gives_what_was_granted_whatever_scope_comes_with_it() {
+    let (server, ann) = TestServer::with_ann();
+    let app = Application::create(&server, json!({"grant_types": ["authorization_code"]}));
+    for sent in ["openid email offline_access", "email", "openid phone"] {
+        let tokens = app.redeem(&app.authorize(&ann, Value::Null), json!({"scope": sent})).ok();
+        assert!(tokens["scope"] == "openid email" && tokens["id_token"].is_string(), "{sent}");
+    }
+    assert_eq!(app.tokens(&ann, json!({"scope": "offline_access"}))["scope"], "");
 }
 
 #[test]
@@ -220,6 +230,29 @@ fn a_client_introspects_and_revokes_only_what_concerns_it() {
     app.refresh(&spent, Value::Null).ok();
     assert!(!app.is_active(&spent["refresh_token"]));
     assert_eq!((app.post("revoke", json!({"token": ann.token()})).status, ann.mint().status), (200, 200));
+}
+
+#[test]
+fn an_access_token_that_has_expired_still_revokes_its_grant() {
+    let (server, ann) = TestServer::with_ann();
+    let app = Application::create(&server, Value::Null);
+    let tokens = app.tokens(&ann, Value::Null);
+    server.travel(HOUR);
+    assert_eq!(["access_token", "refresh_token"].map(|name| app.is_active(&tokens[name])), [false, true]);
+    app.post("revoke", json!({"token": tokens["access_token"]})).ok();
+    assert_eq!(app.refresh(&tokens, Value::Null).outcome(), INVALID_GRANT);
+}
+
+#[test]
+fn two_spellings_of_a_resource_are_one_audience() {
+    let (server, ann) = TestServer::with_ann();
+    server.configure(json!({"oauth": {"resources": [API]}}));
+    let api = Application::create(&server, json!({"resources": [API.trim_end_matches('/')]}));
+    for app in [&api, &Application::create(&server, Value::Null)] {
+        let tokens = app.tokens(&ann, json!({"resource": API}));
+        assert_eq!(claims_of(&server, &tokens, "access_token")["aud"], API);
+        assert!(api.is_active(&tokens["access_token"]));
+    }
 }
 
 #[test]

@@ -52,9 +52,10 @@ pub fn parse_resource(typed: &str) -> Option<String> {
     (is_plain && Url::parse(typed).is_ok()).then(|| typed.to_owned())
 }
 
-/// Clients differ on the host's case, and on the slash after a bare origin.
-pub fn is_same_resource(a: &str, b: &str) -> bool {
-    Url::parse(a).is_ok_and(|a| Url::parse(b).is_ok_and(|b| a == b))
+/// The resource as `known` spells it. People and clients differ on the host's case, and on the slash after a bare origin.
+pub fn find_resource<'a>(known: &'a [String], resource: &str) -> Option<&'a String> {
+    let wanted = Url::parse(resource).ok()?;
+    known.iter().find(|known| Url::parse(known).is_ok_and(|known| known == wanted))
 }
 
 /// The request's `scope`, if it has one.
@@ -76,7 +77,7 @@ pub fn asked_resources(params: &Params, allowed: &[String]) -> Result<Vec<String
         let refusal = || {
             InvalidTarget.because(format!("The resource {asked:.200} is not available to this client in this request."))
         };
-        let known = allowed.iter().find(|known| is_same_resource(known, asked)).ok_or_else(refusal)?;
+        let known = find_resource(allowed, asked).ok_or_else(refusal)?;
         if !resources.contains(known) {
             resources.push(known.clone());
         }

@@ -101,8 +101,9 @@ impl Application {
         self.is_managed() || origin::web_url(uri).is_some_and(|url| origin::is_loopback(&url))
     }
 
+    /// The environment's come first, so that every application's token spells one of those alike.
     pub fn resources(&self, settings: &OAuthSettings) -> Vec<String> {
-        [self.rules.resources.as_slice(), &settings.resources].concat()
+        [settings.resources.as_slice(), &self.rules.resources].concat()
     }
 
     /// What a request asks of a user.

@@ -8,7 +8,7 @@ use crate::domain::audit::ActorKind;
 use crate::domain::claims::SessionView;
 use crate::domain::oauth::OAuthError::{InsufficientScope, InvalidClient, InvalidToken, UnauthorizedClient};
 use crate::domain::oauth::Params;
-use crate::domain::oauth::access::{Access, OFFLINE_ACCESS, OPENID};
+use crate::domain::oauth::access::{self, Access, OFFLINE_ACCESS, OPENID};
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{Grant, TOKEN_LIFETIME};
 use crate::domain::session::{Session, SessionKind, SessionStatus};
@@ -49,20 +49,20 @@ struct AccessToken {
     claims: Map<String, Value>,
     client_id: String,
     jti: String,
+    is_current: bool,
     /// `None` for a client's own.
     grant: Option<Id<Session>>,
 }
 
 impl AccessToken {
-    /// If it is one, and has not expired.
+    /// If it is one, whatever its times.
     fn read(ctx: &Ctx, text: &str) -> Option<Self> {
         let token =
             verify::signed_here(ctx, text).ok().filter(|token| token.header_text("typ") == Some(ACCESS_TOKEN_TYPE))?;
-        if ctx.now() >= token.number("exp")? * SECOND || is_ahead(token.number("iat")? * SECOND, ctx.now()) {
-            return None;
-        }
+        let is_current =
+            ctx.now() < token.number("exp")? * SECOND && !is_ahead(token.number("iat")? * SECOND, ctx.now());
         let (client_id, jti) = (token.text("client_id")?.to_owned(), token.text("jti")?.to_owned());
-        Some(Self { client_id, jti, grant: token.text("sid").map(Id::from), claims: token.claims })
+        Some(Self { client_id, jti, is_current, grant: token.text("sid").map(Id::from), claims: token.claims })
     }
 
     fn access(&self) -> Access {
@@ -78,7 +78,7 @@ impl AccessToken {
         let Some(application) = clients::in_force(ctx, &self.client_id)? else { return Ok(false) };
         let (access, resources) = (self.access(), application.resources(&ctx.env.settings.oauth));
         Ok(access.scopes.iter().all(|scope| application.may_ask(scope))
-            && access.resources.iter().all(|resource| resources.contains(resource))
+            && access.resources.iter().all(|resource| access::find_resource(&resources, resource).is_some())
             && (self.grant.is_some() || application.check_grant_type(GrantType::ClientCredentials).is_ok()))
     }
 
@@ -103,7 +103,7 @@ fn is_grant_of(session: &Session, application: &Application) -> bool {
 }
 
 pub fn userinfo(ctx: &Ctx, text: &str) -> Result<Map<String, Value>> {
-    let token = AccessToken::read(ctx, text);
+    let token = AccessToken::read(ctx, text).filter(|token| token.is_current);
     let token = token
         .ok_or_else(|| InvalidToken.because("This is not an OAuth access token of this issuer, or it has expired."))?;
     let grant =
@@ -125,9 +125,10 @@ pub fn introspect(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<V
         return Err(InvalidClient.because("Only a confidential client may introspect."));
     }
     let text = params.required("token")?;
+    let is_its_own = |resource: &String| access::find_resource(&application.rules.resources, resource).is_some();
     if let Some(token) = AccessToken::read(ctx, text)
-        && (token.client_id == application.client_id
-            || token.access().resources.iter().any(|it| application.rules.resources.contains(it)))
+        && token.is_current
+        && (token.client_id == application.client_id || token.access().resources.iter().any(is_its_own))
         && token.still_stands(ctx)?
     {
         let mut facts = Value::from(token.claims);
@@ -158,7 +159,7 @@ pub fn introspect(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<V
     Ok(json!({"active": false}))
 }
 
-/// Either of a grant's tokens ends the whole grant. What is no token at all is no error.
+/// Either of a grant's tokens ends the whole grant, even after it has expired. What is no token at all is no error.
 pub fn revoke(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<()> {
     let (application, text) = (clients::authenticate(ctx, basic, params, clients::get)?, params.required("token")?);
     let anothers = || UnauthorizedClient.because("The token was issued to another client.");

@@ -149,7 +149,7 @@ fn check_document_url(ctx: &Ctx, url: &str) -> Result<()> {
             .because("A client_id that is a URL has a path, and no fragment, dot segment or capital in its host."));
     }
     // It is the `aud` of tokens that name no resource.
-    if ctx.env.settings.oauth.resources.iter().any(|resource| access::is_same_resource(resource, url)) {
+    if access::find_resource(&ctx.env.settings.oauth.resources, url).is_some() {
         return Err(InvalidClient.because("A client_id cannot be a resource's URL."));
     }
     Ok(())

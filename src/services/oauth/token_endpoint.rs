@@ -74,12 +74,12 @@ fn check_holder(request: &Requested, params: &Params) -> Result<()> {
     }
 }
 
-/// The part of a grant that this token is for: what the request names, of what the application may still ask for.
+/// The part of a grant that this token is for: the request's resources, of what the application may still ask for.
 fn narrowed(ctx: &Ctx, application: &Application, granted: &Access, params: &Params) -> Result<Access> {
     let allowed = application.resources(&ctx.env.settings.oauth);
     let mut usable = granted.clone();
     usable.scopes.retain(|scope| application.may_ask(scope));
-    usable.resources.retain(|resource| allowed.contains(resource));
+    usable.resources.retain(|resource| access::find_resource(&allowed, resource).is_some());
     if usable.resources.is_empty() && !granted.resources.is_empty() {
         return Err(InvalidGrant.because("The application may no longer use the grant's resources."));
     }
@@ -87,11 +87,7 @@ fn narrowed(ctx: &Ctx, application: &Application, granted: &Access, params: &Par
     let is_never_asked = application.first_party && !application.rules.grant_types.contains(&GrantType::DeviceCode);
     let choice = if is_never_asked && granted.resources.is_empty() { &allowed } else { &usable.resources };
     let resources = access::asked_resources(params, choice)?;
-    let scopes = access::asked_scopes(params, |scope| usable.has(scope))?;
-    Ok(Access {
-        scopes: scopes.unwrap_or(usable.scopes),
-        resources: if resources.is_empty() { usable.resources } else { resources },
-    })
+    Ok(if resources.is_empty() { usable } else { Access { resources, ..usable } })
 }
 
 fn redeem(ctx: &Ctx, application: &Application, code: &Authorization, params: &Params) -> Result<Tokens> {
@@ -122,7 +118,11 @@ fn refresh(ctx: &Ctx, application: &Application, params: &Params) -> Result<Toke
         token.spend(&ctx, tx, session, REFRESH_GRACE)?;
         let grant: Grant = ctx.get(tx, &token.session.as_str().into())?;
         registration::note_use(&ctx, tx, application)?;
-        Ok((sessions::view(&ctx, tx, &token.session)?, narrowed(&ctx, application, &grant.access, params)?))
+        let mut access = narrowed(&ctx, application, &grant.access, params)?;
+        if let Some(fewer) = access::asked_scopes(params, |scope| access.has(scope))? {
+            access.scopes = fewer;
+        }
+        Ok((sessions::view(&ctx, tx, &token.session)?, access))
     })?;
     sessions::activity::record_user(ctx, &view.session);
     let refresh_token = Some(refresh_tokens::sign(ctx, &view.session)?);
