@@ -51,8 +51,8 @@ INSERT INTO applications (id, environment_id, client_id, source, name, first_par
 SELECT 'oapp_' || ulid, '{environment}', 'oapp_' || ulid, 'registration', 'Unused', false, 1, 1, 1, '{}' FROM few;
 
 -- These go with their application and their session.
-INSERT INTO consents (id, environment_id, user_id, application_id, access, is_implied, created_at, updated_at)
-SELECT 'consent_' || ulid, '{environment}', user_id, 'oapp_' || ulid, '{}', false, 1, 1 FROM few;
+INSERT INTO consents (id, environment_id, user_id, application_id, allowed, is_implied, created_at, updated_at)
+SELECT 'consent_' || ulid, '{environment}', user_id, 'oapp_' || ulid, '[]', false, 1, 1 FROM few;
 
 INSERT INTO grants (id, environment_id, browser_session_id, access)
 SELECT 'sess_' || ulid, '{environment}', '', '{}' FROM few;

@@ -118,9 +118,9 @@ CREATE TEMP TABLE granted AS
 SELECT n, ulid, token_hash, created_at, CASE WHEN n % 10 = 0 THEN 'oapp_' || ulid ELSE 'oapp_popular' END AS application
 FROM people WHERE n % 5 = 0;
 
-INSERT INTO consents (id, environment_id, user_id, application_id, access, is_implied, created_at, updated_at)
-SELECT 'consent_' || ulid, '{environment}', 'user_' || ulid, application, '{"scopes": ["openid"], "resources": []}', false,
-    created_at, created_at
+INSERT INTO consents (id, environment_id, user_id, application_id, allowed, is_implied, created_at, updated_at)
+SELECT 'consent_' || ulid, '{environment}', 'user_' || ulid, application,
+    '[{"access": {"scopes": ["openid"], "resources": []}, "recipient": null}]', false, created_at, created_at
 FROM granted;
 
 INSERT INTO sessions (id, environment_id, user_id, actor_id, kind, status, listed, first_factor_at, refresh_generation,

@@ -14,7 +14,7 @@ use super::environment::Environment;
 use super::external_account::ExternalAccount;
 use super::jwt_template::JwtTemplate;
 use super::oauth::application::Application;
-use super::oauth::grant::Consent;
+use super::oauth::grant::{Consent, Requested};
 use super::organization::InvitationStatus;
 use super::organization::{Invitation, Membership, Organization, Permission, Role};
 use super::passkey::Passkey;
@@ -137,7 +137,7 @@ pub enum Event<'a> {
     DeliveryReplayed(&'a Delivery),
     ProviderChanged(ProviderChange, &'a Provider),
     ApplicationChanged(ApplicationChange, &'a Application),
-    ConsentGiven(&'a Consent),
+    ConsentGiven(&'a Consent, &'a Requested),
     ConsentRevoked(&'a Consent),
     /// An authorization code was used again, and this is the grant that it had made.
     CodeReplayed(&'a Id<Session>),
@@ -344,8 +344,9 @@ impl Event<'_> {
                 "name": it.name, "source": it.source, "first_party": it.first_party, "callback_urls": it.rules.callback_urls,
                 "scopes": it.rules.scopes, "grant_types": it.rules.grant_types, "resources": it.rules.resources,
             })),
-            Self::ConsentGiven(it) => entry("consent.given", &it.user_id, json!({
-                "application_id": it.application_id, "scopes": it.access.scopes, "resources": it.access.resources,
+            Self::ConsentGiven(it, Requested { access, redirect_uri, .. }) => entry("consent.given", &it.user_id, json!({
+                "application_id": it.application_id, "scopes": access.scopes, "resources": access.resources,
+                "redirect_uri": redirect_uri,
             })),
             Self::ConsentRevoked(it) => entry("consent.revoked", &it.user_id, json!({"application_id": it.application_id})),
             Self::CodeReplayed(grant) => plain("authorization_code.replayed", grant),

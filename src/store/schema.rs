@@ -126,8 +126,8 @@ records! {
         purge_at: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, rules: Text,
     }
     Consent in consents {
-        environment_id: Text, user_id: Text, application_id: Text, access: Text, is_implied: Bool,
-        reaches_device: Bool, created_at: BigInt, updated_at: BigInt,
+        environment_id: Text, user_id: Text, application_id: Text, allowed: Text, is_implied: Bool,
+        created_at: BigInt, updated_at: BigInt,
     }
     Authorization in authorizations {
         environment_id: Text, application_id: Text, user_code_hash: Nullable<Text>, status: Text,

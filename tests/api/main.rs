@@ -38,6 +38,7 @@ mod nodes;
 mod notices;
 mod oauth_applications;
 mod oauth_authorize;
+mod oauth_consent;
 mod oauth_device;
 mod oauth_logout;
 mod oauth_registration;

@@ -2,9 +2,6 @@
 
 use crate::support::*;
 
-const CONSENT: &str = "/oauth/consent";
-const SITE: &str = "https://notes.example.com/cb";
-
 /// Follows the way back that a sign-in page was given.
 fn come_back(server: &TestServer, browser: &Browser, sent_to_sign_in: &Reply) -> Reply {
     browser.get(sent_to_sign_in.redirected_with()["redirect_url"].strip_prefix(&server.url).unwrap())
@@ -112,6 +109,24 @@ fn prompt_and_max_age_get_a_new_sign_in_once() {
 }
 
 #[test]
+fn a_demand_for_a_new_sign_in_is_passed_on_to_the_users_provider() {
+    let server = TestServer::start();
+    let (app, provider) = (Application::create(&server, Value::Null), Provider::acme(&server));
+    let long_signed_in = json!({"sub": "1", "email": ANN, "auth_time": server.seconds() - 3600});
+    for (changes, is_demanded) in
+        [(json!({"prompt": "login"}), true), (json!({"max_age": "0"}), true), (Value::Null, false)]
+    {
+        let mut browser = server.browser();
+        let back = &app.authorize(&browser, changes).redirected_with()["redirect_url"];
+        let begun = browser.post("/v1/client/sign-ins", json!({"strategy": "oauth_acme", "redirect_url": back}));
+        let there = text(&begun.body["response"]["external_verification_redirect_url"]);
+        assert_eq!(there.contains("prompt=login&max_age=0"), is_demanded);
+        let end = Provider::come_back(&mut browser, &provider.approve(&server, begun, &long_signed_in));
+        assert_eq!(end != *back, is_demanded, "{end}");
+    }
+}
+
+#[test]
 fn a_hint_holds_the_answer_to_its_user() {
     let (server, ann) = TestServer::with_ann();
     let (app, bob) = (Application::create(&server, Value::Null), server.browser().sign_up(BOB));
@@ -122,53 +137,6 @@ fn a_hint_holds_the_answer_to_its_user() {
     let sent = app.authorize(&bob, hint.clone());
     assert_eq!(come_back(&server, &bob.sign_in(BOB), &sent).authorization(), "login_required");
     assert_eq!(Application::create(&server, Value::Null).authorize(&ann, hint).authorization(), "invalid_request");
-}
-
-#[test]
-fn consent_says_it_in_words_and_is_remembered_per_scope_and_resource() {
-    let (server, ann) = TestServer::with_ann();
-    let app = Application::create(
-        &server,
-        json!({
-            "name": "<i>Notes", "first_party": false, "callback_urls": ["https://notes.example/cb"], "resources": [API],
-            "scopes": ["openid", "email", "notes:read"], "scope_descriptions": {"notes:read": "Read your notes"},
-        }),
-    );
-    let ask = |changes| app.authorize(&ann, changed(changes, json!({"redirect_uri": "https://notes.example/cb"})));
-    assert_eq!(ask(json!({"scope": "openid", "prompt": "none"})).authorization(), "consent_required");
-    let page = ask(json!({"scope": "openid notes:read"}));
-    for words in ["Allow &#60;i&#62;Notes?", "Read your notes", "Know who you are", "sent to notes.example", ANN] {
-        assert!(page.text.contains(words), "{words}");
-    }
-    assert!(page.header("content-security-policy").unwrap().contains("frame-ancestors 'none'"));
-    assert_eq!(ann.submit(CONSENT, &page, "deny=on").authorization(), "access_denied");
-    assert_eq!(ann.get("/v1/me/authorized-apps").ok(), json!([]));
-    assert_eq!(ann.submit(CONSENT, &page, "").authorization(), "code");
-
-    for (changes, outcome) in [
-        (json!({"scope": "notes:read"}), "code"),
-        (json!({"scope": "openid", "prompt": "none"}), "code"),
-        (json!({"scope": "openid", "prompt": "consent"}), "page 200"),
-        (json!({"scope": "openid email"}), "page 200"),
-        (json!({"scope": "openid", "resource": API}), "page 200"),
-    ] {
-        assert_eq!(ask(changes.clone()).authorization(), outcome, "{changes}");
-    }
-    ann.submit(CONSENT, &ask(json!({"scope": "email"})), "");
-    assert_eq!(ann.get("/v1/me/authorized-apps").ok()[0]["scopes"], json!(["openid", "notes:read", "email"]));
-}
-
-#[test]
-fn only_the_page_that_was_shown_to_this_session_gives_consent() {
-    let (server, ann) = TestServer::with_ann();
-    let app = Application::create(&server, json!({"first_party": false}));
-    let page = app.authorize(&ann, Value::Null);
-    server.configure(json!({"allowed_origins": ["https://app.example.com"]}));
-    assert_eq!(ann.with("Origin", "https://app.example.com").submit(CONSENT, &page, "").status, 403);
-    assert_eq!(ann.send("POST", "/oauth/authorize", app.request(Value::Null).as_bytes()).authorization(), "page 200");
-    assert_eq!(ann.get(&format!("{CONSENT}?{}", app.request(Value::Null))).authorization(), "/account/apps");
-    assert!(server.browser().sign_up(BOB).submit(CONSENT, &page, "").header("location").is_none());
-    assert_eq!(server.storage.rows("consents"), 0);
 }
 
 #[test]
@@ -222,18 +190,6 @@ fn discovery_is_where_each_kind_of_client_looks_and_the_operators_have_no_provid
 }
 
 #[test]
-fn an_app_that_is_no_longer_first_party_has_to_ask() {
-    let (server, ann) = TestServer::with_ann();
-    let app = Application::create(&server, Value::Null);
-    app.tokens(&ann, Value::Null);
-    server.backend.patch(&app.path, json!({"first_party": false})).ok();
-    let page = app.authorize(&ann, json!({"scope": "openid"}));
-    assert_eq!((page.status, ann.submit(CONSENT, &page, "").status), (200, 303));
-    let outcomes = ["openid", "email"].map(|scope| app.authorize(&ann, json!({"scope": scope})).authorization());
-    assert_eq!(outcomes, ["code", "page 200"]);
-}
-
-#[test]
 fn a_client_with_one_callback_need_never_name_it() {
     let server = TestServer::start();
     let app = Application::create(&server, json!({"callback_urls": ["com.example.app:/done"]}));
@@ -252,18 +208,4 @@ fn no_reply_repeats_a_large_request() {
         let reply = server.anyone().send("POST", path, &[b"state=".as_slice(), &[0xff; 4000]].concat());
         assert_eq!((reply.status, reply.header("location")), (413, None));
     }
-}
-
-#[test]
-fn a_yes_to_a_public_clients_web_site_lets_in_no_program_on_the_device() {
-    let (server, ann) = TestServer::with_ann();
-    let (local, scheme) = ("http://127.0.0.1/cb", "x-safari-https://other.example/cb");
-    let fields = json!({"is_public": true, "first_party": false, "callback_urls": [SITE, local, scheme]});
-    let app = Application::create(&server, fields);
-    let ask = |uri: &str| app.authorize(&ann, json!({"redirect_uri": uri}));
-    assert_eq!(ann.submit(CONSENT, &ask(SITE), "").authorization(), "code");
-    assert_eq!([SITE, local, scheme].map(|uri| ask(uri).authorization()), ["code", "page 200", "page 200"]);
-    assert!(ask(scheme).text.contains("other.example"));
-    assert_eq!(ann.submit(CONSENT, &ask(local), "").authorization(), "code");
-    assert_eq!([SITE, "http://127.0.0.1:7777/cb"].map(|uri| ask(uri).authorization()), ["code", "code"]);
 }

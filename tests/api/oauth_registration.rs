@@ -84,6 +84,8 @@ fn a_registered_client_gets_nothing_without_a_user() {
     let logout = format!("/oauth/logout?client_id={}&post_logout_redirect_uri={SITE}", app.id);
     assert_eq!(server.anyone().get(&logout).status, 200);
     assert_eq!(consent(&app, &ann)["scope"], "openid email", "it did not register for refresh tokens");
+    assert_eq!(failing(), "page 400", "she let in only its other callback");
+    ann.submit("/oauth/consent", &app.authorize(&ann, json!({"redirect_uri": SITE})), "");
     assert_eq!(failing(), "unsupported_response_type");
     assert_eq!(server.backend.patch(&app.path, json!({"first_party": true})).status, 409);
 }

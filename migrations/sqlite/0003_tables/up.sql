@@ -194,9 +194,8 @@ CREATE TABLE consents (
     environment_id TEXT NOT NULL,
     user_id TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
     application_id TEXT NOT NULL REFERENCES applications (id) ON DELETE CASCADE,
-    access TEXT NOT NULL,
+    allowed TEXT NOT NULL,
     is_implied BOOLEAN NOT NULL,
-    reaches_device BOOLEAN NOT NULL DEFAULT FALSE,
     created_at BIGINT NOT NULL,
     updated_at BIGINT NOT NULL
 );

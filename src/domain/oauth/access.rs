@@ -90,10 +90,6 @@ impl Access {
         self.scopes.iter().any(|each| each == scope)
     }
 
-    pub fn covers(&self, other: &Self) -> bool {
-        other.scopes.iter().all(|scope| self.has(scope)) && other.resources.iter().all(|it| self.resources.contains(it))
-    }
-
     pub fn add(&mut self, other: &Self) {
         for (own, more) in [(&mut self.scopes, &other.scopes), (&mut self.resources, &other.resources)] {
             let new: Vec<_> = more.iter().filter(|entry| !own.contains(entry)).cloned().collect();

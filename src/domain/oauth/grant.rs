@@ -17,6 +17,8 @@ pub const CODE_LIFETIME: Millis = MINUTE;
 pub const DEVICE_CODE_LIFETIME: Millis = 10 * MINUTE;
 /// Of access tokens and ID tokens.
 pub const TOKEN_LIFETIME: Millis = 10 * MINUTE;
+/// A client that may ask for any scope could otherwise grow its consent for ever.
+const MOST_REMEMBERED: usize = 20;
 
 /// All that a user has allowed an application. A first-party one has it too, so that it can be seen and revoked.
 #[derive(Clone, Debug)]
@@ -25,25 +27,55 @@ pub struct Consent {
     pub environment_id: Id<Environment>,
     pub user_id: Id<User>,
     pub application_id: Id<Application>,
-    pub access: Json<Access>,
+    /// Each yes, oldest first.
+    pub allowed: Json<Vec<Allowed>>,
     /// It came about while the application was first-party, so the user may never have been asked.
     pub is_implied: bool,
-    /// The user has allowed a code to go to a program on their device.
-    pub reaches_device: bool,
     pub created_at: Millis,
     pub updated_at: Millis,
 }
 entity!(Consent, "consent", "authorized app");
+
+/// What one consent page showed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Allowed {
+    pub access: Access,
+    /// Where the code went. `None` in the device flow.
+    pub recipient: Option<String>,
+}
 
 impl Consent {
     pub fn counts_for(&self, application: &Application) -> bool {
         application.first_party || !self.is_implied
     }
 
-    /// Any program on a device can pose as a public client, so a yes to its web site does not let those in.
-    pub fn covers(&self, application: &Application, requested: &Requested) -> bool {
-        let may_be_a_stranger = application.is_public() && requested.goes_to_device() && !self.reaches_device;
-        self.access.covers(&requested.access) && !may_be_a_stranger
+    /// A yes counts only for the recipient that the user saw. Any program on a device can pose as a public client, and
+    /// a client that describes itself can list a trusted site beside its own.
+    pub fn given_to(&self, redirect_uri: Option<&str>) -> impl Iterator<Item = &Access> {
+        let recipient = redirect_uri.map(redirect_uri::recipient);
+        self.allowed.iter().filter(move |allowed| allowed.recipient == recipient).map(|allowed| &allowed.access)
+    }
+
+    /// A scope that was allowed at one resource is not allowed at another.
+    pub fn covers(&self, Requested { access: asked, redirect_uri, .. }: &Requested) -> bool {
+        let has_resources = |given: &&Access| asked.resources.iter().all(|it| given.resources.contains(it));
+        let given: Vec<_> = self.given_to(redirect_uri.as_deref()).filter(has_resources).collect();
+        !given.is_empty() && asked.scopes.iter().all(|scope| given.iter().any(|given| given.has(scope)))
+    }
+
+    pub fn add(&mut self, requested: &Requested) {
+        let recipient = requested.redirect_uri.as_deref().map(redirect_uri::recipient);
+        self.allowed.push(Allowed { access: requested.access.clone(), recipient });
+        if self.allowed.len() > MOST_REMEMBERED {
+            self.allowed.remove(0);
+        }
+    }
+
+    /// Every scope and resource, for the user's list of apps.
+    pub fn summary(&self) -> Access {
+        let mut all = Access::default();
+        self.allowed.iter().for_each(|allowed| all.add(&allowed.access));
+        all
     }
 }
 
@@ -61,7 +93,6 @@ pub struct Authorization {
     pub status: AuthorizationStatus,
     pub grant_id: Option<Id<Session>>,
     pub polled_at: Millis,
-
     pub created_at: Millis,
     pub expire_at: Millis,
     pub request: Json<Requested>,
@@ -83,12 +114,6 @@ pub struct Requested {
     pub names_redirect_uri: bool,
     pub nonce: Option<String>,
     pub code_challenge: Option<String>,
-}
-
-impl Requested {
-    pub fn goes_to_device(&self) -> bool {
-        self.redirect_uri.as_deref().is_some_and(redirect_uri::is_on_device)
-    }
 }
 
 /// Who said yes. The code is good only while that session and that consent last.

@@ -55,23 +55,24 @@ pub fn matches(registered: &str, asked: &str) -> bool {
         || around_loopback_port(registered).is_some_and(|parts| Some(parts) == around_loopback_port(asked))
 }
 
-/// Whether it leads to a program on the user's own device, and not to a web site.
-pub fn is_on_device(uri: &str) -> bool {
-    Url::parse(uri).is_ok_and(|url| app_scheme(&url).is_some() || origin::is_loopback(&url))
-}
-
 /// What a person can recognize it by: its host, or an app's scheme.
 pub fn place(uri: &str) -> String {
     let Ok(url) = Url::parse(uri) else { return uri.to_owned() };
     app_scheme(&url).or(url.host_str()).unwrap_or(uri).to_owned()
 }
 
-/// As consent names it. An app's scheme may open a web site, so the rest of such a URL is shown too.
+/// As much of it as consent shows: its host, or all of it if it has an app's scheme, which may open a web site.
+pub fn recipient(uri: &str) -> String {
+    if Url::parse(uri).is_ok_and(|url| app_scheme(&url).is_some()) { uri.to_owned() } else { place(uri) }
+}
+
+/// Its recipient, in words.
 pub fn destination(uri: &str) -> String {
+    let recipient = recipient(uri);
     match Url::parse(uri) {
-        Ok(url) if app_scheme(&url).is_some() => format!("the app that opens {uri}"),
-        Ok(url) if origin::is_loopback(&url) => format!("an app on this device ({})", place(uri)),
-        _ => place(uri),
+        Ok(url) if app_scheme(&url).is_some() => format!("the app that opens {recipient}"),
+        Ok(url) if origin::is_loopback(&url) => format!("an app on this device ({recipient})"),
+        _ => recipient,
     }
 }
 

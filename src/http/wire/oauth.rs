@@ -74,7 +74,7 @@ pub struct AuthorizedApp {
 
 impl From<(Consent, Application)> for AuthorizedApp {
     fn from((consent, application): (Consent, Application)) -> Self {
-        let access = consent.access.0;
+        let access = consent.summary();
         Self {
             id: application.id.into(),
             object: "authorized_app",

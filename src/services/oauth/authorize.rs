@@ -65,7 +65,9 @@ impl Target {
         if self.application.is_trusted_at(&self.redirect_uri) {
             return Ok(true);
         }
-        me.map_or(Ok(false), |me| Ok(consents::find(me, &self.application)?.is_some()))
+        let Some(me) = me else { return Ok(false) };
+        let consent = consents::find(me, &self.application)?;
+        Ok(consent.is_some_and(|consent| consent.given_to(Some(&self.redirect_uri)).next().is_some()))
     }
 }
 
@@ -178,10 +180,12 @@ impl<'a> Request<'a> {
 
     fn needs_consent(&self, me: &Me) -> Result<bool> {
         let application = &self.target.application;
-        let is_given = || {
-            Ok::<_, Error>(consents::find(me, application)?.is_some_and(|it| it.covers(application, &self.requested)))
-        };
-        Ok(self.prompts.contains(&"consent") || !(application.first_party || is_given()?))
+        if self.prompts.contains(&"consent") {
+            return Ok(true);
+        } else if application.first_party {
+            return Ok(false);
+        }
+        Ok(consents::find(me, application)?.is_none_or(|consent| !consent.covers(&self.requested)))
     }
 
     /// `me` is the browser's current session.

@@ -14,8 +14,6 @@ use crate::store::sessions::SessionQuery;
 use crate::store::{self, Conn, Record};
 
 const MOST_APPS_PER_USER: usize = 200;
-/// A client that may ask for any scope could otherwise grow its row for ever.
-const MOST_SCOPES: usize = 200;
 
 /// Newest first.
 pub fn list(ctx: &Ctx, user: &Id<User>) -> Result<Vec<(Consent, Application)>> {
@@ -44,20 +42,18 @@ fn organization(conn: &mut Conn, session: &Session) -> Result<Option<Id<Organiza
 
 /// The user says yes, or has said so before.
 pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested: &Requested) -> Result<Approval> {
-    let access = &requested.access;
     let (ctx, (user, session)) = (&me.ctx, me.lock(tx)?);
     session.check_not_pending()?;
     let consent = match store::oauth::consent(tx, &user.id, &application.id)? {
-        Some(consent) if consent.counts_for(application) && consent.covers(application, requested) => consent,
+        Some(consent) if consent.counts_for(application) && consent.covers(requested) => consent,
         Some(mut consent) => {
-            consent.access.add(access);
-            if !consent.counts_for(application) || consent.access.scopes.len() > MOST_SCOPES {
-                (*consent.access, consent.reaches_device) = (access.clone(), false);
+            if !consent.counts_for(application) {
+                consent.allowed.clear();
             }
-            consent.reaches_device |= requested.goes_to_device();
+            consent.add(requested);
             (consent.is_implied, consent.updated_at) = (application.first_party, ctx.now());
             consent.save(tx)?;
-            ctx.record(tx, Event::ConsentGiven(&consent))?;
+            ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
             consent
         }
         None if store::oauth::consents(tx, &user.id)?.len() >= MOST_APPS_PER_USER => {
@@ -65,23 +61,23 @@ pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested:
                 .because(format!("You have {MOST_APPS_PER_USER} apps. Revoke one on your account page first.")));
         }
         None => {
-            let consent = Consent {
+            let mut consent = Consent {
                 id: ctx.new_id(),
                 environment_id: ctx.env.id.clone(),
                 user_id: user.id.clone(),
                 application_id: application.id.clone(),
-                access: Json(access.clone()),
+                allowed: Json::default(),
                 is_implied: application.first_party,
-                reaches_device: requested.goes_to_device(),
                 created_at: ctx.now(),
                 updated_at: ctx.now(),
             };
+            consent.add(requested);
             consent.insert(tx)?;
-            ctx.record(tx, Event::ConsentGiven(&consent))?;
+            ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
             consent
         }
     };
-    let organization_id = if access.has(ORGANIZATION) { organization(tx, &session)? } else { None };
+    let organization_id = if requested.access.has(ORGANIZATION) { organization(tx, &session)? } else { None };
     Ok(Approval { user_id: user.id, session_id: session.id, consent_id: consent.id, organization_id })
 }
 

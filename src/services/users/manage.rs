@@ -106,7 +106,8 @@ pub(crate) fn set_password(ctx: &Ctx, tx: &mut Conn, user: &mut User, digest: &s
     ctx.record(tx, Event::PasswordChanged(&user.id))
 }
 
-/// Also voids the sign-ins that are half done, and forgets the other browsers.
+/// Also voids the sign-ins that are half done, and forgets the other browsers. Apps have to ask again, since a consent
+/// that an intruder gave would let theirs back in through the owner's browser.
 pub(crate) fn sign_out_everywhere(
     ctx: &Ctx,
     tx: &mut Conn,
@@ -115,6 +116,10 @@ pub(crate) fn sign_out_everywhere(
 ) -> Result<()> {
     store::attempts::abandon_all(tx, user)?;
     known_browsers::forget_others(ctx, tx, user)?;
+    for consent in store::oauth::consents(tx, user)? {
+        consent.delete(tx)?;
+        ctx.record(tx, Event::ConsentRevoked(&consent))?;
+    }
     sessions::end(ctx, tx, SessionQuery { except, ..SessionQuery::of_user(user) }, SessionStatus::Revoked, user)
 }
 

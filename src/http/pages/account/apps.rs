@@ -8,8 +8,9 @@ use crate::services::oauth::consents;
 
 pub fn list(account: &AccountRequest) -> Result<Reply> {
     let rows = consents::list(&account.ctx, account.me.user_id())?.into_iter().map(|(consent, application)| {
-        let scopes = consent.access.scopes.iter().map(|scope| application.describe(scope));
-        let resources = consent.access.resources.iter().map(|resource| format!("Act for you at {resource}"));
+        let access = consent.summary();
+        let scopes = access.scopes.iter().map(|scope| application.describe(scope));
+        let resources = access.resources.iter().map(|resource| format!("Act for you at {resource}"));
         [
             application.name.as_str().into(),
             group("lines", scopes.chain(resources).map(muted).collect::<Html>()),
