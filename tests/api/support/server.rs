@@ -68,26 +68,22 @@ impl Storage {
     }
 
     fn connect(&self) -> keywheel::store::Conn {
-        match self.url.strip_prefix("sqlite:") {
-            Some(path) => keywheel::store::Conn::Sqlite(Connection::establish(path).unwrap()),
-            None => keywheel::store::Conn::Postgres(Connection::establish(&self.url).unwrap()),
-        }
+        let Some(path) = self.url.strip_prefix("sqlite:") else {
+            return keywheel::store::Conn::Postgres(Connection::establish(&self.url).unwrap());
+        };
+        let mut conn = keywheel::store::Conn::Sqlite(Connection::establish(path).unwrap());
+        conn.batch_execute("PRAGMA busy_timeout = 10000").unwrap();
+        conn
     }
 
     pub fn execute(&self, sql: &str) {
-        let mut conn = self.connect();
-        conn.batch_execute(if self.is_sqlite() { "PRAGMA busy_timeout = 10000" } else { "SELECT 1" }).unwrap();
-        conn.batch_execute(sql).unwrap();
+        self.connect().batch_execute(sql).unwrap();
     }
 
     /// Holds up every write to `clients` until the result is dropped.
     pub fn stall_writes(&self) -> keywheel::store::Conn {
         let mut conn = self.connect();
-        let lock = if self.is_sqlite() {
-            "PRAGMA busy_timeout = 10000; BEGIN IMMEDIATE"
-        } else {
-            "BEGIN; LOCK TABLE clients IN SHARE MODE"
-        };
+        let lock = if self.is_sqlite() { "BEGIN IMMEDIATE" } else { "BEGIN; LOCK TABLE clients IN SHARE MODE" };
         conn.batch_execute(lock).unwrap();
         conn
     }
