@@ -1,6 +1,7 @@
 //! Settings that are allowed, and that an operator should know the price of. The dashboard and `doctor` show them.
 
 use super::environment::{Environment, Location};
+use super::provider::Provider;
 use super::settings::Settings;
 use super::signing_key::{Algorithm, KeyRing};
 use super::{origin, passkey};
@@ -22,8 +23,12 @@ pub fn about_change(old: &Settings, new: &Settings) -> Vec<&'static str> {
     warnings
 }
 
-pub fn about(environment: &Environment, location: &Location, ring: &KeyRing) -> Vec<String> {
+pub fn about(environment: &Environment, location: &Location, ring: &KeyRing, providers: &[Provider]) -> Vec<String> {
     let (settings, mut warnings) = (&environment.settings, Vec::new());
+    let methods = [settings.sign_in.password, settings.sign_in.email_code, settings.sign_in.passkey];
+    if !methods.contains(&true) && !providers.iter().any(|provider| provider.enabled) {
+        warnings.push("Every sign-in method is off and no provider is on, so nobody can sign in.".to_owned());
+    }
     if !environment.is_development() && !environment.is_operators() && !settings.sign_up.verify_email {
         let text =
             "sign_up.verify_email is off, so anyone can sign up with another person's address and keep that account.";

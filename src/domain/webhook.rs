@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::environment::Environment;
 use super::id::entity;
-use super::time::{DAY, HOUR, MINUTE, SECOND};
+use super::time::{self, DAY, HOUR, MINUTE, SECOND};
 use super::{Error, Id, Json, Millis, Result, Sealed, input};
 
 /// The wait after each failed try. A delivery has failed when they are used up.
@@ -86,6 +86,18 @@ impl Endpoint {
 
     pub fn secrets(&self, now: Millis) -> impl Iterator<Item = &Sealed> {
         std::iter::once(&self.secret).chain(self.previous_secret.as_ref().filter(|_| now < self.previous_secret_until))
+    }
+
+    /// What an operator should hear of. A short outage is no news, since retries cover it.
+    pub fn trouble(&self, now: Millis) -> Option<String> {
+        let name = format!("The webhook endpoint {}", self.id);
+        match (&self.disabled_reason, self.failing_since) {
+            (Some(reason), _) => Some(format!("{name} is disabled. {reason} Its events are dropped after 30 days.")),
+            (None, Some(since)) if self.enabled && since + HOUR <= now => {
+                Some(format!("{name} has been failing since {}.", time::readable(since)))
+            }
+            _ => None,
+        }
     }
 
     pub fn disable(&mut self, reason: &str, now: Millis) {

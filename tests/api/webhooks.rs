@@ -6,6 +6,8 @@ use std::sync::atomic::Ordering;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
+use keywheel::services::admin::operators;
+
 use crate::support::*;
 
 pub struct Hook<'a> {
@@ -135,8 +137,15 @@ fn an_endpoint_that_fails_for_five_days_is_disabled_and_loses_no_event() {
     server.create_user(ANN);
     hook.events();
     assert!(newest_delivery(&server)["tries"][0]["error"].is_string());
-    server.travel(5 * DAY);
+    let doctor_says = |words| Install::on(server.storage.clone()).run("doctor").to_string().contains(words);
+    operators::create(&server.ctx("default"), BOB, &PASSWORD.into(), None).unwrap();
+    let overview = || Browser::new(&format!("{}/dashboard", server.url)).sign_in(BOB).get("/env/default").text;
+    assert!(!doctor_says("webhook endpoint") && !overview().contains("webhook endpoint"));
+    server.travel(HOUR);
+    assert!(overview().contains("has been failing since"));
+    server.travel(5 * DAY - HOUR);
     hook.events();
+    assert!(doctor_says("is disabled. It failed for five days."));
     let endpoint = server.backend.get(&hook.path).ok();
     assert_eq!(json!([endpoint["enabled"], endpoint["disabled_reason"]]), json!([false, "It failed for five days."]));
     assert_eq!(server.audited()[0], "webhook_endpoint.disabled");

@@ -14,6 +14,7 @@ use crate::domain::organization::{Invitation, Organization, Permission, Role};
 use crate::domain::provider::Provider;
 use crate::domain::session::Session;
 use crate::domain::user::User;
+use crate::domain::webhook::Endpoint;
 use crate::services::Ctx;
 use crate::services::core::profiles;
 use crate::store::{self, Scoped};
@@ -45,6 +46,7 @@ pub fn target_name(ctx: &Ctx, id: &str) -> Result<Option<String>> {
         Provider::PREFIX => name(ctx, id, |it: Provider| it.name),
         Embed::PREFIX => name(ctx, id, |it: Embed| it.name),
         JwtTemplate::PREFIX => name(ctx, id, |it: JwtTemplate| it.name),
+        Endpoint::PREFIX => name(ctx, id, |it: Endpoint| it.url),
         ListEntry::PREFIX => name(ctx, id, |it: ListEntry| it.identifier),
         _ => Ok(None),
     }

@@ -109,9 +109,14 @@ fn examine_contents(report: &mut Report, config: &Config, db: &Db) -> Result<()>
         if let (Some(location), Ok(ring)) =
             (location, db.read(|conn| store::environments::key_ring(conn, &environment.id)))
         {
-            for warning in warnings::about(&environment, &location, &ring) {
+            let providers = db.read(|conn| store::ways_in::providers(conn, &environment.id))?;
+            for warning in warnings::about(&environment, &location, &ring, &providers) {
                 report.add(&check, Health::Warning, warning);
             }
+        }
+        let endpoints = db.read(|conn| store::webhooks::endpoints(conn, &environment.id))?;
+        for trouble in endpoints.iter().filter_map(|endpoint| endpoint.trouble(now)) {
+            report.add(&check, Health::Warning, trouble);
         }
         let exposed = public.as_ref().is_some_and(|public| public.kind() == EnvironmentKind::Production);
         if environment.is_operators() {

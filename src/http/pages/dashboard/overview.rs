@@ -8,6 +8,7 @@ use crate::domain::address::Channel;
 use crate::domain::api_key::ApiKeyKind;
 use crate::domain::listing::Page;
 use crate::domain::user::User;
+use crate::domain::webhook::Endpoint;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::admin::statistics::{self, Day};
@@ -16,6 +17,7 @@ use crate::services::organizations;
 use crate::services::outbox::messages;
 use crate::services::sessions::{self, SessionFilter};
 use crate::services::users::search;
+use crate::services::webhooks::endpoints;
 
 pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let (ctx, env, one) = (&page.acting, &page.acting.env, Page { limit: 1, offset: 0 });
@@ -50,6 +52,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let body = html![
         lacks_mail.then(|| note(Tone::Warn, Transports::how_to_add(Channel::Email))),
         messages::trouble(&ctx.app)?.map(|trouble| note(Tone::Bad, trouble)),
+        webhook_troubles(page)?,
         page.warnings(),
         group("figures", figures),
         group("charts", charts),
@@ -57,6 +60,14 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         card("First steps", "Get a verified token, and then connect your app.", "", steps),
     ];
     page.show(Screen::new("Overview", &format!("{}, a {} environment.", env.settings.name, env.kind), body))
+}
+
+fn webhook_troubles(page: &DashboardRequest) -> Result<Html> {
+    let told = |endpoint: &Endpoint| {
+        let more = link(&page.endpoint_url(&endpoint.id, ""), "See its deliveries");
+        Some(note(Tone::Bad, html![endpoint.trouble(page.ctx.now())?, " ", more]))
+    };
+    Ok(endpoints::list(&page.acting)?.iter().filter_map(told).collect())
 }
 
 fn first_steps(page: &DashboardRequest, newest: Option<&User>) -> Result<Html> {

@@ -4,7 +4,6 @@ use std::ops::Deref;
 
 use crate::domain::environment::Environment;
 use crate::domain::{Id, Millis, Result, warnings};
-
 use crate::http::pages::ui::{Html, PageRequest, Tone, note, when, with_param};
 use crate::services::Ctx;
 use crate::services::sessions::signed_in::Me;
@@ -50,7 +49,10 @@ impl DashboardRequest<'_> {
 
     pub fn warnings(&self) -> Html {
         let env = &self.acting.env;
-        warnings::about(env, &env.location, &env.ring).into_iter().map(|text| note(Tone::Warn, text)).collect()
+        warnings::about(env, &env.location, &env.ring, &env.providers)
+            .into_iter()
+            .map(|text| note(Tone::Warn, text))
+            .collect()
     }
 
     /// Changing who can open the dashboard takes a recent proof, as changing one's own factors does.
