@@ -86,11 +86,30 @@ function submitOnce(event) {
 async function upload(form, submitter) {
   const body = new FormData(form, submitter);
   const response = await fetch(form.action, { method: "POST", body, redirect: "manual" }).catch(() => undefined);
+  // The session has ended, and the page itself leads to signing in.
+  if (response?.type === "opaqueredirect") return location.reload();
   const main = new DOMParser().parseFromString((await response?.text()) ?? "", "text/html").querySelector("main");
-  if (!main) return location.reload();
+  if (!main) return showUploadFailure(form, response?.status);
   for (const kept of form.querySelectorAll("[type=file], textarea"))
     main.querySelector(`#${kept.id}`)?.replaceWith(kept);
   document.querySelector("main")?.replaceWith(main);
+  scrollTo(0, 0);
+}
+
+/**
+ * For an upload that no page answered. The form stays as it is.
+ * @param {HTMLFormElement} form
+ * @param {number | undefined} status A server that hangs up on a large body may leave none.
+ */
+function showUploadFailure(form, status) {
+  const note = Object.assign(document.createElement("div"), { className: "note bad", role: "alert" });
+  note.textContent =
+    status === undefined || status === 413
+      ? "The files did not get through. Check that they are within the size given below, and that you are online."
+      : `The server answered with the status ${status}. Try again in a moment.`;
+  form.querySelector(":scope > .note")?.remove();
+  form.prepend(note);
+  form.ariaBusy = null;
   scrollTo(0, 0);
 }
 
