@@ -39,7 +39,7 @@ impl OutboundRule {
     pub fn check_url(&self, param: &str, typed: &str) -> Result<String> {
         let refusal = |why: &str| Error::invalid(param, format!("{param} is refused: {why}."));
         let url = Url::parse(input::trimmed(typed)).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let mut url = url.ok_or_else(|| refusal("it must be a whole URL, such as https://example.com/webhooks"))?;
+        let mut url = url.ok_or_else(|| refusal("it must be a whole URL, starting with https://"))?;
         url.set_fragment(None);
         if url.as_str().len() > LONGEST_URL {
             return Err(refusal("it has over 2,048 characters"));

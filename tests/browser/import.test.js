@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { ROOT } from "../support/keywheel.js";
-import { addOperator, assertAccessible, follow, OPERATOR, row, signIn, startPages } from "./support.js";
+import { addOperator, addUser, assertAccessible, follow, OPERATOR, row, signIn, startPages } from "./support.js";
 
 const { server, open } = await startPages();
 await addOperator(server);
@@ -32,6 +32,34 @@ test("an operator previews an export, and imports it without choosing it again",
   await press("Import", "4 created, 1 skipped, 0 failed.");
   assert.equal(await count(), 4);
   const [event] = (await server.api("GET", "/audit-events?action=users.imported")).data;
+  assert.match(JSON.stringify(event), /"operator"/);
+});
+
+test("a file that is too large gets a message, and the form keeps its input", async (t) => {
+  const page = await open(t);
+  await signIn(page, IMPORT, OPERATOR);
+  const large = { name: "users.csv", mimeType: "text/csv", buffer: Buffer.alloc(4.1 * 1024 * 1024, "a") };
+  await page.getByLabel("Files", { exact: true }).setInputFiles(large);
+  await page.getByLabel("Encoding").fill("windows-1252");
+  await page.getByRole("button", { name: "Preview" }).click();
+  assert.match(await page.getByRole("alert").innerText(), /did not get through/);
+  assert.equal(await page.getByLabel("Encoding").inputValue(), "windows-1252");
+});
+
+test("an operator downloads the users in either format, never with their secrets", async (t) => {
+  const page = await open(t);
+  await addUser(server, "kept@example.com");
+  await signIn(page, IMPORT, OPERATOR);
+  for (const format of ["csv", "jsonl"]) {
+    await page.goto(`${server.url}/dashboard/env/default/users`);
+    await follow(page, "Export");
+    await page.getByLabel("Format").selectOption(format);
+    const [download] = await Promise.all([page.waitForEvent("download"), page.getByText("Download").click()]);
+    const content = readFileSync(await download.path(), "utf8");
+    assert.equal(download.suggestedFilename(), `users.${format}`);
+    assert.ok(content.includes('"kept@example.com"') && !content.includes("$argon2"), content);
+  }
+  const [event] = (await server.api("GET", "/audit-events?action=users.exported")).data;
   assert.match(JSON.stringify(event), /"operator"/);
 });
 

@@ -69,6 +69,9 @@ test("JWT templates", async (t) => {
     assert.deepEqual([shown.sub, shown.email, shown.role], [ann.id, "ann@example.com", "authenticated"]);
     assert.deepEqual(lasting(shown), lasting(decodeJwt(jwt)));
     assert.ok((await text(page)).replaceAll(",", "").includes(`${jwt.length} bytes`));
+    await addUser(server, "joann@example.com");
+    await submit(page, "Search", { q: "ann@example.com" });
+    assert.equal((await previewed()).sub, ann.id);
     await submit(page, "Search", { q: "nobody" });
     assert.match(await text(page), /No such user/);
   });

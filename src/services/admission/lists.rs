@@ -47,15 +47,31 @@ pub(crate) fn has_allowlist(ctx: &Ctx, conn: &mut Conn) -> Result<bool> {
     has_entries(conn, &ctx.env.id, ListKind::Allow, None)
 }
 
-/// Whether a user may attach this address. An allowlist without numbers says nothing about numbers, or allowing one
-/// domain would turn off texted codes.
-pub(crate) fn check(ctx: &Ctx, conn: &mut Conn, channel: Channel, value: &str) -> Result<()> {
+/// An allowlist without numbers says nothing about numbers, or allowing one domain would turn off texted codes.
+fn admits(ctx: &Ctx, conn: &mut Conn, channel: Channel, value: &str) -> Result<bool> {
     let is_on =
         |conn: &mut Conn, list: ListKind| has_pattern(conn, &ctx.env.id, list, channel, &list.patterns_matching(value));
     let must_be_allowed =
         has_entries(conn, &ctx.env.id, ListKind::Allow, Some(channel).filter(|it| *it == Channel::Sms))?;
-    if is_on(conn, ListKind::Block)? || (must_be_allowed && !is_on(conn, ListKind::Allow)?) {
-        return Err(Error::denied(format!("That {} is not allowed here.", channel.noun())).at(channel.param()));
+    Ok(!is_on(conn, ListKind::Block)? && (!must_be_allowed || is_on(conn, ListKind::Allow)?))
+}
+
+/// Whether a user may attach this address.
+pub(crate) fn check(ctx: &Ctx, conn: &mut Conn, channel: Channel, value: &str) -> Result<()> {
+    if admits(ctx, conn, channel, value)? {
+        return Ok(());
     }
-    Ok(())
+    Err(Error::denied(format!("That {} is not allowed here.", channel.noun())).at(channel.param()))
+}
+
+/// Those of the e-mail addresses, as people typed them, that nobody could sign up with.
+pub fn kept_out(ctx: &Ctx, typed: &[String]) -> Result<Vec<String>> {
+    let mut kept_out = Vec::new();
+    for typed in typed {
+        let email = Channel::Email.parse(typed)?;
+        if !ctx.read(|conn| admits(ctx, conn, Channel::Email, &email))? {
+            kept_out.push(email);
+        }
+    }
+    Ok(kept_out)
 }

@@ -101,7 +101,7 @@ pub fn edit(account: &AccountRequest) -> Result<Reply> {
             address.default_second_factor,
         ),
     ];
-    Form::new(&address.value, "", "Save")
+    Form::editing(&address.value, "", "Save")
         .fields((!account.profile.is_primary(address)).then_some(primary))
         .fields(as_factor.into_iter().filter(|_| address.channel == Channel::Sms))
         .apply(account, &account.link("/account"), "Saved.", |posted| {

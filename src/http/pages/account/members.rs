@@ -114,15 +114,12 @@ pub fn show(account: &AccountRequest) -> Result<Reply> {
 pub fn rename(account: &AccountRequest) -> Result<Reply> {
     let team = Team::with_permission(account, PROFILE_MANAGE)?;
     let organization = &team.own.organization.organization;
-    Form::new("Rename the organization", "", "Save").field(Field::text("name", "Name").value(&organization.name)).apply(
-        account,
-        &team.url(""),
-        "The name is saved.",
-        |posted| {
+    Form::editing("Rename the organization", "", "Save")
+        .field(Field::text("name", "Name").value(&organization.name))
+        .apply(account, &team.url(""), "The name is saved.", |posted| {
             let changes = OrganizationChanges { name: Some(posted.get("name").to_owned()), ..Default::default() };
             organizations::update(&account.me.ctx, team.actor(), &organization.id, &changes)
-        },
-    )
+        })
 }
 
 pub fn invite(account: &AccountRequest) -> Result<Reply> {
@@ -130,10 +127,12 @@ pub fn invite(account: &AccountRequest) -> Result<Reply> {
     Form::new("Invite someone", "They get an e-mail with a link to join.", "Send invitation")
         .field(Field::email())
         .field(team.role_field(None)?)
-        .apply(account, &team.url(""), "The invitation is on its way.", |posted| {
+        .cancel(&team.url(""))
+        .run(account, |posted| {
             let (email_address, role) = (posted.get("email_address").to_owned(), posted.get("role").to_owned());
             let new = NewInvitation { email_address, role, ..NewInvitation::default() };
-            invitations::create(&account.me.ctx, team.actor(), &team.own.membership.organization_id, &new)
+            invitations::create(&account.me.ctx, team.actor(), &team.own.membership.organization_id, &new)?;
+            account.done(&team.url(""), &invitations_sent(&account.ctx, &[new.email_address])?)
         })
 }
 
@@ -150,7 +149,7 @@ pub fn revoke_invitation(account: &AccountRequest) -> Result<Reply> {
 pub fn change_role(account: &AccountRequest) -> Result<Reply> {
     let team = Team::with_permission(account, MEMBERSHIPS_MANAGE)?;
     let MembershipDetail { membership, role, profile, .. } = team.member()?;
-    Form::new(&format!("Change the role of {}", display_name(&profile)), "", "Save")
+    Form::editing(&format!("Change the role of {}", display_name(&profile)), "", "Save")
         .field(team.role_field(Some(&role))?.value(&role.key))
         .apply(account, &team.url(""), "The role is changed.", |posted| {
             let changes = MembershipChanges { role: Some(posted.get("role").to_owned()), ..Default::default() };

@@ -35,7 +35,7 @@ pub fn show(account: &AccountRequest) -> Result<Reply> {
 }
 
 pub fn edit(account: &AccountRequest) -> Result<Reply> {
-    Form::new("Edit your details", "", "Save").fields(name_fields(&account.profile.user)).apply(
+    Form::editing("Edit your details", "", "Save").fields(name_fields(&account.profile.user)).apply(
         account,
         &account.link("/account"),
         "Your details are saved.",

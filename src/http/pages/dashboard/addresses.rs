@@ -57,7 +57,7 @@ fn named_in_path<'a>(page: &DashboardRequest, profile: &'a Profile) -> Result<&'
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let (profile, back) = subject(page)?;
     let address = named_in_path(page, &profile)?;
-    Form::new(&format!("Change {}", address.value), "", "Save")
+    Form::editing(&format!("Change {}", address.value), "", "Save")
         .field(Field::checkbox("verified", "Verified", address.verified()).hint(VERIFIED))
         .fields((!profile.is_primary(address)).then(|| Field::checkbox("primary", "Make it the primary one", false)))
         .apply(page, &back, "The address is saved.", |posted| {

@@ -38,10 +38,13 @@ pub fn invite(page: &DashboardRequest) -> Result<Reply> {
     Form::new("Invite someone", "They get an e-mail that leads to the sign-up page.", "Send invitation")
         .field(Field::email())
         .field(Field::text("redirect_url", "Where they go afterwards").optional().hint("A URL on an allowed origin."))
-        .apply(page, &page.url("/invitations"), "The invitation is on its way.", |posted| {
+        .cancel(&page.url("/invitations"))
+        .run(page, |posted| {
             let (email_address, redirect_url) =
                 (posted.get("email_address").to_owned(), posted.optional("redirect_url"));
-            invitations::create(&page.acting, &NewAppInvitation { email_address, redirect_url, ..Default::default() })
+            let new = NewAppInvitation { email_address, redirect_url, ..Default::default() };
+            let invitation = invitations::create(&page.acting, &new)?;
+            page.done(&page.url("/invitations"), &invitations_sent(&page.acting, &[invitation.email_address])?)
         })
 }
 
@@ -84,7 +87,11 @@ pub fn entries(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn add_entry(page: &DashboardRequest) -> Result<Reply> {
     let (list, back) = subject(page)?;
-    Form::new(&format!("Add to the {list}"), "", "Add entry")
+    let about = match list {
+        ListKind::Allow => "Once it has an entry, nobody else can sign up, even with an invitation.",
+        ListKind::Block => "Its matches can't sign up, even with an invitation.",
+    };
+    Form::new(&format!("Add to the {list}"), about, "Add entry")
         .field(
             Field::text("identifier", "Entry").hint("An e-mail address, a phone number, or a domain as *@example.com."),
         )

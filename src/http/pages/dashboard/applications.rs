@@ -2,9 +2,8 @@
 
 use super::request::DashboardRequest;
 use super::sessions;
-
 use crate::domain::oauth::application::{Application, GrantType, Rules};
-use crate::domain::{Result, Secret, input};
+use crate::domain::{Error, Result, Secret, input};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::oauth::applications::{self, ApplicationFields};
@@ -99,19 +98,19 @@ fn fields(name: &str, first_party: bool, rules: &Rules) -> [Field; 8] {
 }
 
 fn read(posted: &Fields) -> Result<ApplicationFields> {
-    // A URL may have a comma in it.
-    let urls = |name| Some(posted.get(name).split_whitespace().map(str::to_owned).collect());
-    let descriptions = input::typed(serde_json::Value::from(posted.object("scope_descriptions")?));
+    let words = |name| posted.is_edited(name).then(|| posted.words(name));
+    let descriptions = input::typed(serde_json::Value::from(posted.object("scope_descriptions")?))
+        .map_err(|_| Error::invalid("scope_descriptions", "Give each scope its meaning as text in quotes."))?;
     Ok(ApplicationFields {
         name: Some(posted.get("name").to_owned()),
-        callback_urls: urls("callback_urls"),
-        post_logout_redirect_urls: urls("post_logout_redirect_urls"),
-        scopes: Some(posted.list("scopes")),
-        scope_descriptions: Some(descriptions.map_err(|error| error.at("scope_descriptions"))?),
+        callback_urls: words("callback_urls"),
+        post_logout_redirect_urls: words("post_logout_redirect_urls"),
+        scopes: posted.is_edited("scopes").then(|| posted.list("scopes")),
+        scope_descriptions: Some(descriptions),
         is_public: None,
         first_party: Some(posted.has("first_party")),
         grant_types: Some(posted.all("grant_types")),
-        resources: urls("resources"),
+        resources: words("resources"),
     })
 }
 
@@ -145,7 +144,7 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let application = applications::get(&page.acting, &page.id())?;
-    Form::new("Edit application", "", "Save")
+    Form::editing("Edit application", "", "Save")
         .fields(fields(&application.name, application.first_party, &application.rules))
         .apply(page, &url(page, &application, ""), "The application is saved.", |posted| {
             applications::update(&page.acting, &application.id, &read(posted)?)

@@ -53,7 +53,7 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let embed = embeds::get(&page.acting, &page.id())?;
-    let form = Form::new("Edit embed", "", "Save").fields(fields(Some(&embed)));
+    let form = Form::editing("Edit embed", "", "Save").fields(fields(Some(&embed)));
     form.apply(page, &page.url("/embeds"), "The embed is saved.", |posted| {
         let (name, allowed_domains) = (Some(posted.get("name").to_owned()), Some(posted.list("allowed_domains")));
         embeds::update(&page.acting, &embed.id, &EmbedChanges { name, allowed_domains })

@@ -54,7 +54,7 @@ pub fn change_role(page: &DashboardRequest) -> Result<Reply> {
     let filter = MembershipFilter { user_id: vec![user.to_string()], ..MembershipFilter::default() };
     let member = memberships::list(&page.acting, Backend, &organization.id, &filter, Page::default())?.items.pop();
     let member = member.ok_or_else(Error::not_found::<Membership>)?;
-    Form::new(
+    Form::editing(
         &format!("Change the role of {}", member.profile.identifier()),
         "It shows in their very next token.",
         "Save",
@@ -85,11 +85,13 @@ pub fn invite(page: &DashboardRequest) -> Result<Reply> {
     Form::new("Invite people", "Each gets an e-mail with a link to join.", "Send invitations")
         .field(addresses)
         .field(any_role(page)?)
-        .apply(page, &back, "The invitations are on their way.", |posted| {
+        .cancel(&back)
+        .run(page, |posted| {
             let role = posted.get("role");
             let invite = |email_address| NewInvitation { email_address, role: role.to_owned(), ..Default::default() };
             let all: Vec<_> = posted.list("email_address").into_iter().map(invite).collect();
-            invitations::create_many(&page.acting, &organization.id, &all)
+            invitations::create_many(&page.acting, &organization.id, &all)?;
+            page.done(&back, &invitations_sent(&page.acting, &posted.list("email_address"))?)
         })
 }
 

@@ -9,6 +9,7 @@ mod chart;
 mod deliveries;
 mod embeds;
 mod environments;
+mod export;
 mod import;
 mod inspector;
 mod jobs;
@@ -52,6 +53,7 @@ type Handler = fn(&DashboardRequest) -> Result<Reply>;
 /// Under `/env/<slug>`.
 const TENANT_PAGES: &[(Accepts, &str, Handler)] = &[
     (Accepts::Files, "/users/import", import::users),
+    (Input, "/users/export", export::users),
     (Input, "/users/{id}/metadata", metadata::edit),
     (Accepts::Files, "/logo", appearance::upload_logo),
     (Nothing, "/logo/preview", appearance::preview_logo),

@@ -100,7 +100,7 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let (organization, back) = subject(page)?;
-    Form::new("Edit organization", "", "Save")
+    Form::editing("Edit organization", "", "Save")
         .field(Field::text("name", "Name").value(&organization.name))
         .field(Field::text("slug", "Slug").value(&organization.slug))
         .apply(page, &back, "The organization is saved.", |posted| {

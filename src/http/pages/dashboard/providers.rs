@@ -139,7 +139,7 @@ fn read(posted: &Fields) -> Result<ProviderFields> {
         authorization_endpoint: given("authorization_endpoint").map(Some),
         token_endpoint: given("token_endpoint").map(Some),
         userinfo_endpoint: given("userinfo_endpoint").map(Some),
-        scopes: given("scopes").map(|_| posted.list("scopes")),
+        scopes: given("scopes").filter(|_| posted.is_edited("scopes")).map(|_| posted.list("scopes")),
         attribute_mapping,
         token_endpoint_auth_method: given("token_endpoint_auth_method").map(|method| method.parse().ok()),
         team_id: given("team_id"),
@@ -178,7 +178,7 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let provider = providers::get(&page.acting, &page.id())?;
-    Form::new(&format!("Edit {}", provider.name), "", "Save")
+    Form::editing(&format!("Edit {}", provider.name), "", "Save")
         .fields(fields(provider.kind, provider.preset(), Some(provider)))
         .apply(page, &url(page, provider, ""), "The provider is saved.", |posted| {
             providers::update(&page.acting, &provider.id, &read(posted)?)

@@ -71,7 +71,7 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let role = roles::get(&page.acting, &page.id())?;
-    Form::new(&format!("Edit {}", role.key), "Changes show in its members' very next tokens.", "Save")
+    Form::editing(&format!("Edit {}", role.key), "Changes show in its members' very next tokens.", "Save")
         .fields(role_fields(page, Some(&role))?)
         .apply(page, &page.url("/roles"), "The role is saved.", |posted| {
             let changes = RoleChanges {

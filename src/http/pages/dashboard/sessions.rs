@@ -18,7 +18,8 @@ pub fn table(page: &DashboardRequest, filter: &SessionFilter) -> Result<Html> {
             SessionStatus::Revoked => Tone::Bad,
             _ => Tone::Plain,
         };
-        let revoke = risky_action(&page.url(&format!("/sessions/{}/revoke", session.id)), "Revoke");
+        let from = if is_one_user { "?from=user" } else { "" };
+        let revoke = risky_action(&page.url(&format!("/sessions/{}/revoke{from}", session.id)), "Revoke");
         [
             match profile {
                 Some(profile) => users::linked(page, profile),
@@ -70,10 +71,11 @@ pub fn revoke(page: &DashboardRequest) -> Result<Reply> {
     let SessionDetail { session, profile, .. } = sessions::get(&page.acting, &page.id())?;
     let consequence = "It gets no further token. A backend that checks only signatures accepts those already issued \
         until they expire.";
+    let back = if page.query.has("from") { format!("/users/{}", session.user_id) } else { "/sessions".to_owned() };
     Form::confirm("Revoke this session?", consequence, "Revoke session")
         .above(facts([
             ("User", profile.as_ref().map(|profile| profile.identifier()).into()),
             ("Device", device(&session)),
         ]))
-        .apply(page, &page.url("/sessions"), "The session is revoked.", |_| sessions::revoke(&page.acting, &session.id))
+        .apply(page, &page.url(&back), "The session is revoked.", |_| sessions::revoke(&page.acting, &session.id))
 }

@@ -5,12 +5,10 @@ use serde_json::{Map, Value};
 
 use super::request::DashboardRequest;
 use super::{appearance, operators};
-
 use crate::domain::{Error, Result, warnings};
 use crate::http::framework::prefix::nothing_here;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
-
 use crate::http::wire::Instance;
 use crate::services::admin::environments;
 
@@ -18,7 +16,8 @@ enum Kind {
     Text,
     /// Blank is `null`.
     OptionalText,
-    Lines,
+    Origins,
+    Urls,
     Object,
     Number,
     Seconds,
@@ -62,7 +61,7 @@ const SECTIONS: [(&str, &str, &[Setting]); 8] = [
         Setting("name", Text, "Name", "Shown on the hosted pages and in mail."),
         Setting("app_url", OptionalText, "App URL",
             "Where users go after signing in or joining an organization, unless a link says otherwise."),
-        Setting("allowed_origins", Lines, "Allowed origins",
+        Setting("allowed_origins", Origins, "Allowed origins",
             "One per line, such as https://app.example.com. They may call the Frontend API and be a redirect_url. \
              Browser sessions work only on the same site as this environment."),
         Setting("cookie_domain", OptionalText, "Cookie domain",
@@ -108,7 +107,7 @@ const SECTIONS: [(&str, &str, &[Setting]); 8] = [
     ("oauth", "OAuth", &[
         Setting("oauth.open_registration", Switch, "Let any app register itself",
             "MCP clients need this. Users are still asked, and are told that nobody has checked the app."),
-        Setting("oauth.resources", Lines, "Resources",
+        Setting("oauth.resources", Urls, "Resources",
             "One URL per line, such as your MCP server's. Every application may ask for a token for these."),
     ]),
     ("organizations", "Organizations", &[
@@ -138,7 +137,7 @@ impl Setting {
         let field = match kind {
             Text => Field::text(path, label).values(texts),
             OptionalText => Field::text(path, label).values(texts).optional(),
-            Lines => Field::new("textarea", path, label).values(texts).optional(),
+            Origins | Urls => Field::new("textarea", path, label).values(texts).optional(),
             Object => Field::json(path, label, &value.as_object().cloned().unwrap_or_default()),
             Choice(options) => Field::new("select", path, label).options(options.iter().copied()).values(texts),
             Switch => Field::checkbox(path, label, value == true),
@@ -153,7 +152,8 @@ impl Setting {
         Ok(match kind {
             Text | Choice(_) => posted.get(path).into(),
             OptionalText => posted.optional(path).into(),
-            Lines => posted.list(path).into(),
+            Origins => posted.list(path).into(),
+            Urls => posted.words(path).into(),
             Switch => posted.has(path).into(),
             Object => posted.object(path)?.into(),
             Number => posted.number(path)?.into(),
@@ -168,7 +168,7 @@ impl Setting {
 
 fn patch(settings: &[Setting], posted: &Fields) -> Result<Map<String, Value>> {
     let mut patch = Map::new();
-    for setting in settings {
+    for setting in settings.iter().filter(|Setting(path, ..)| posted.is_edited(path)) {
         let value = setting.read(posted)?;
         match setting.0.split_once('.') {
             Some((group, name)) => patch.entry(group).or_insert(Value::Null)[name] = value,
@@ -202,7 +202,7 @@ pub fn edit(page: &DashboardRequest) -> Result<Reply> {
             Screen::new(title, about, html![tabs(links), page.warnings(), more, panel(form)])
         }
     };
-    Form::new("Settings", "Changes reach every node at once.", "Save changes")
+    Form::editing("Settings", "Changes reach every node at once.", "Save changes")
         .fields(settings.iter().map(|setting| setting.field(&current)))
         .run_in(page, frame, |posted| {
             let saved = environments::update_settings(&page.acting, &patch(settings, posted)?).map_err(in_units)?;

@@ -9,6 +9,7 @@ use crate::domain::placeholders::{ClaimsTemplate, PATHS};
 use crate::domain::{Code, Result};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
+use crate::services::core::profiles::Profile;
 use crate::services::templates::{self, TemplateFields, presets, preview};
 use crate::services::users::search::{self, UserFilter};
 
@@ -37,10 +38,22 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     page.show(screen.with_actions(main_action(&page.url("/templates/new"), "Create template")))
 }
 
-/// For the first user whom the search finds, or the newest.
+/// The user whose whole address or username was searched for, or else the newest that the search finds.
+fn chosen_user(page: &DashboardRequest) -> Result<Option<Profile>> {
+    let whole = page.search().map(|text| {
+        let by_address = UserFilter { email_address: vec![text.clone()], ..UserFilter::default() };
+        [by_address, UserFilter { username: vec![text], ..UserFilter::default() }]
+    });
+    for filter in whole.into_iter().flatten().chain([UserFilter { query: page.search(), ..UserFilter::default() }]) {
+        if let Some(profile) = search::list(&page.acting, &filter, Page { limit: 1, offset: 0 })?.items.pop() {
+            return Ok(Some(profile));
+        }
+    }
+    Ok(None)
+}
+
 fn previewed(page: &DashboardRequest, template: &JwtTemplate) -> Result<Html> {
-    let filter = UserFilter { query: page.search(), ..UserFilter::default() };
-    let Some(profile) = search::list(&page.acting, &filter, Page { limit: 1, offset: 0 })?.items.pop() else {
+    let Some(profile) = chosen_user(page)? else {
         return Ok(empty("No such user", "A preview needs a user to fill the claims in."));
     };
     let user = ("User", person(&profile, &page.url(&format!("/users/{}", profile.user.id))));
@@ -77,15 +90,14 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     page.show(screen.under("JWT templates", page.url("/templates")).with_actions(actions))
 }
 
-fn form(title: &str, submit: &str, name: &str, claims: &impl serde::Serialize, [lifetime, skew]: [i64; 2]) -> Form {
+fn filled(form: Form, name: &str, claims: &impl serde::Serialize, [lifetime, skew]: [i64; 2]) -> Form {
     let paths =
         PATHS.into_iter().chain(["user.public_metadata.…", "user.unsafe_metadata.…", "organization.public_metadata.…"]);
     let hint = r#"JSON. A string may hold {{user.id}}, or {{user.public_metadata.plan | default: "free"}}."#;
-    Form::new(title, "", submit)
-        .field(Field::text("name", "Name").value(name).hint("Also the aud, unless the claims set one."))
+    form.field(Field::text("name", "Name").value(name).hint("Also the aud, unless the claims set one."))
         .field(Field::json("claims", "Claims", claims).hint(hint))
-        .field(Field::new("number", "lifetime", "Lifetime, in seconds").value(lifetime))
-        .field(Field::new("number", "allowed_clock_skew", "Allowed clock skew, in seconds").value(skew))
+        .field(Field::new("number", "lifetime", "Lifetime in seconds").value(lifetime))
+        .field(Field::new("number", "allowed_clock_skew", "Allowed clock skew in seconds").value(skew))
         .below(disclosure("All paths", snippet(&paths.collect::<Vec<_>>().join("\n"))))
 }
 
@@ -102,24 +114,17 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
     let preset = presets::ALL.iter().find(|preset| preset.name == page.query.get("preset"));
     let (name, claims) = preset.map_or(("", "{}"), |preset| (preset.name, preset.claims));
     let claims: Value = serde_json::from_str(claims).unwrap_or_default();
-    form("Create a JWT template", "Create template", name, &claims, [60, 5]).cancel(&page.url("/templates")).run(
-        page,
-        |posted| {
-            let template = templates::create(&page.acting, &read(posted)?)?;
-            page.done(&url(page, &template, ""), "The template is created.")
-        },
-    )
+    let form = filled(Form::new("Create a JWT template", "", "Create template"), name, &claims, [60, 5]);
+    form.cancel(&page.url("/templates")).run(page, |posted| {
+        let template = templates::create(&page.acting, &read(posted)?)?;
+        page.done(&url(page, &template, ""), "The template is created.")
+    })
 }
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let template = templates::get(&page.acting, &page.id())?;
-    let form = form(
-        "Edit template",
-        "Save",
-        &template.name,
-        &*template.claims,
-        [template.lifetime, template.allowed_clock_skew],
-    );
+    let seconds = [template.lifetime, template.allowed_clock_skew];
+    let form = filled(Form::editing("Edit template", "", "Save"), &template.name, &*template.claims, seconds);
     form.apply(page, &url(page, &template, ""), "The template is saved.", |posted| {
         templates::update(&page.acting, &template.id, &read(posted)?)
     })

@@ -57,8 +57,11 @@ pub fn searchable(page: &DashboardRequest) -> Result<Html> {
 pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let body = html![page.filter_tabs("show", FILTERS), searchable(page)?];
     let screen = Screen::new("Users", "Everyone with an account in this environment.", body);
-    let actions =
-        html![button(&page.url("/users/import"), "Import"), main_action(&page.url("/users/new"), "Create user")];
+    let actions = html![
+        button(&page.url("/users/import"), "Import"),
+        button(&page.url("/users/export"), "Export"),
+        main_action(&page.url("/users/new"), "Create user")
+    ];
     page.show(screen.with_actions(actions))
 }
 
@@ -94,7 +97,7 @@ pub fn subject(page: &DashboardRequest) -> Result<(Profile, String)> {
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let (Profile { user, .. }, back) = subject(page)?;
-    Form::new("Edit user", "", "Save")
+    Form::editing("Edit user", "", "Save")
         .fields(name_fields(&user))
         .field(Field::text("external_id", "External id").values(user.external_id.clone()).optional())
         .field(
@@ -106,7 +109,7 @@ pub fn edit(page: &DashboardRequest) -> Result<Reply> {
         .apply(page, &back, "The user is saved.", |posted| {
             let [first_name, last_name, username, external_id] =
                 ["first_name", "last_name", "username", "external_id"].map(|name| Some(posted.optional(name)));
-            let roles = Some(posted.list("roles"));
+            let roles = posted.is_edited("roles").then(|| posted.list("roles"));
             let changes = UserChanges { first_name, last_name, username, external_id, roles, ..UserChanges::default() };
             users::update(&page.acting, &user.id, &changes)
         })

@@ -77,16 +77,17 @@ fn fields(endpoint: Option<&Endpoint>) -> [Field; 3] {
     ]
 }
 
-fn form(title: &str, submit: &str, endpoint: Option<&Endpoint>) -> Form {
+fn filled(form: Form, endpoint: Option<&Endpoint>) -> Form {
     let all: Vec<_> = EventType::ALL.iter().map(|each| each.as_str()).collect();
-    Form::new(title, "", submit).fields(fields(endpoint)).below(disclosure("All event types", snippet(&all.join("\n"))))
+    form.fields(fields(endpoint)).below(disclosure("All event types", snippet(&all.join("\n"))))
 }
 
 fn read(posted: &Fields) -> EndpointFields {
     EndpointFields {
         url: Some(posted.get("url").to_owned()),
         enabled_event_types: Some(posted.list("enabled_event_types")),
-        enabled: Some(posted.has("enabled")),
+        // An endpoint that Keywheel disabled goes on collecting events, unless its owner says otherwise.
+        enabled: posted.is_edited("enabled").then(|| posted.has("enabled")),
     }
 }
 
@@ -101,27 +102,21 @@ fn show_secret(page: &DashboardRequest, (endpoint, secret): (Endpoint, Secret)) 
 }
 
 pub fn create(page: &DashboardRequest) -> Result<Reply> {
-    let form = form("Add an endpoint", "Add endpoint", None).cancel(&page.url("/webhooks"));
+    let form = filled(Form::new("Add an endpoint", "", "Add endpoint"), None).cancel(&page.url("/webhooks"));
     form.run(page, |posted| show_secret(page, endpoints::create(&page.acting, &read(posted))?))
 }
 
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let endpoint = endpoints::get(&page.acting, &page.id())?;
-    form("Edit endpoint", "Save", Some(&endpoint)).apply(
-        page,
-        &page.endpoint_url(&endpoint.id, ""),
-        "The endpoint is saved.",
-        |posted| {
-            // An endpoint that Keywheel disabled goes on collecting events, unless its owner says otherwise.
-            let enabled = Some(posted.has("enabled")).filter(|enabled| *enabled != endpoint.enabled);
-            endpoints::update(&page.acting, &endpoint.id, &EndpointFields { enabled, ..read(posted) })
-        },
-    )
+    let form = filled(Form::editing("Edit endpoint", "", "Save"), Some(&endpoint));
+    form.apply(page, &page.endpoint_url(&endpoint.id, ""), "The endpoint is saved.", |posted| {
+        endpoints::update(&page.acting, &endpoint.id, &read(posted))
+    })
 }
 
 pub fn rotate_secret(page: &DashboardRequest) -> Result<Reply> {
     let endpoint = endpoints::get(&page.acting, &page.id())?;
-    let overlap = Field::new("number", "overlap_seconds", "Overlap, in seconds")
+    let overlap = Field::new("number", "overlap_seconds", "Overlap in seconds")
         .value(300)
         .hint("Use 0 if the old secret has leaked.");
     Form::confirm(

@@ -1,10 +1,12 @@
 //! How times, users and sessions read on any page.
 
 use super::html::{Html, Part, Tone, badge, group, html, lines, link, snippet};
-use crate::domain::Millis;
 use crate::domain::address::Address;
 use crate::domain::session::{Session, SessionKind};
 use crate::domain::time::{self, DAY, HOUR, MINUTE};
+use crate::domain::{Millis, Result};
+use crate::services::Ctx;
+use crate::services::admission::lists;
 use crate::services::core::profiles::Profile;
 
 pub fn counted(count: i64, noun: &str) -> String {
@@ -90,4 +92,16 @@ pub fn address_badges(profile: &Profile, address: &Address) -> Html {
         if address.verified() { badge(Tone::Good, "Verified") } else { badge(Tone::Warn, "Unverified") },
         address.reserved_for_second_factor.then(|| badge(Tone::Plain, "Second factor")),
     ]
+}
+
+/// The notice after inviting these addresses, which warns of any that could not then sign up.
+pub fn invitations_sent(ctx: &Ctx, addresses: &[String]) -> Result<String> {
+    let sent = if addresses.len() == 1 { "The invitation is on its way" } else { "The invitations are on their way" };
+    Ok(match lists::kept_out(ctx, addresses)?.as_slice() {
+        [] => format!("{sent}."),
+        [only] => format!("{sent}, but {only} is not allowed to sign up here."),
+        [first, others @ ..] => {
+            format!("{sent}, but {first} and {} more are not allowed to sign up here.", others.len())
+        }
+    })
 }

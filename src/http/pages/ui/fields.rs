@@ -10,11 +10,13 @@ use crate::http::framework::multipart::Part;
 
 const MOST_FIELDS: usize = 1000;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Fields {
     texts: Vec<(String, Secret)>,
     /// By their own names.
     files: Vec<(String, Zeroizing<Vec<u8>>)>,
+    /// The names of those that an editing form's user left alone.
+    unedited: Vec<&'static str>,
 }
 
 impl Fields {
@@ -41,7 +43,17 @@ impl Fields {
             }
             fields.push((name.into_owned(), value.into()));
         }
-        Ok(Self { texts: fields, files: Vec::new() })
+        Ok(Self { texts: fields, ..Self::default() })
+    }
+
+    pub(super) fn leave_unedited(&mut self, name: &'static str, values: Vec<String>) {
+        self.texts.retain(|(each, _)| each != name);
+        self.texts.extend(values.into_iter().map(|value| (name.to_owned(), value.into())));
+        self.unedited.push(name);
+    }
+
+    pub fn is_edited(&self, name: &str) -> bool {
+        !self.unedited.contains(&name)
     }
 
     pub fn files(&self) -> impl Iterator<Item = (&str, &[u8])> {
@@ -92,6 +104,12 @@ impl Fields {
 
     pub fn all(&self, name: &str) -> Vec<String> {
         self.pairs().filter(|(each, _)| *each == name).map(|(_, value)| value.to_owned()).collect()
+    }
+
+    /// Entries that may have a comma inside and no space, such as URLs and scopes.
+    pub fn words(&self, name: &str) -> Vec<String> {
+        let words = self.get(name).split_whitespace().map(|word| word.trim_matches(','));
+        words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
     }
 
     /// Entries typed one per line, or with commas between them.

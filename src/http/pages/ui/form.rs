@@ -2,6 +2,7 @@
 
 use askama::Template;
 
+use super::edits;
 use super::field::Field;
 use super::fields::Fields;
 use super::html::Html;
@@ -23,6 +24,7 @@ pub struct Form {
     fields: Vec<Field>,
     submit: String,
     is_risky: bool,
+    is_edit: bool,
     /// The name and label of a second button, which skips the browser's checks.
     other_submit: Option<(&'static str, &'static str)>,
     cancel: Option<String>,
@@ -30,7 +32,7 @@ pub struct Form {
     /// For a password manager, on a form that has no identifier of its own.
     username: Option<String>,
     action: String,
-    hidden: Vec<(&'static str, String)>,
+    hidden: Vec<(String, String)>,
     shown_for: Option<String>,
     error: Option<String>,
     /// The field that starts with the cursor.
@@ -45,6 +47,11 @@ impl Form {
     /// Asks before something destructive, and says what it will do.
     pub fn confirm(question: &str, consequence: &str, submit: &str) -> Self {
         Self { is_risky: true, ..Self::new(question, consequence, submit) }
+    }
+
+    /// For fields that show what is stored now. Saving it changes only those that were edited.
+    pub fn editing(title: &str, about: &str, submit: &str) -> Self {
+        Self { is_edit: true, ..Self::new(title, about, submit) }
     }
 
     pub fn field(self, field: Field) -> Self {
@@ -85,8 +92,8 @@ impl Form {
         Self { action, ..self }
     }
 
-    pub fn carrying(mut self, name: &'static str, value: &str) -> Self {
-        self.hidden.push((name, value.to_owned()));
+    pub fn carrying(mut self, name: &str, value: &str) -> Self {
+        self.hidden.push((name.to_owned(), value.to_owned()));
         self
     }
 
@@ -121,11 +128,16 @@ impl Form {
         frame: impl FnOnce(&str, &str, Html) -> Screen,
         act: impl FnOnce(&Fields) -> Result<Reply>,
     ) -> Result<Reply> {
+        if self.is_edit {
+            self.hidden.extend(edits::fingerprints(&self.fields, page.posted.as_ref()));
+        }
         let Some(posted) = &page.posted else {
             let markup = self.markup(page);
             return page.show(frame(&self.title, &self.about, markup));
         };
-        match act(posted) {
+        let outcome =
+            if self.is_edit { edits::merged(&self.fields, posted).and_then(|it| act(&it)) } else { act(posted) };
+        match outcome {
             Err(error) if error.code != Code::ReverificationRequired => {
                 reply::log_cause(&error);
                 self = self.refilled(posted);

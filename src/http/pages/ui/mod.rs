@@ -2,6 +2,7 @@
 
 mod describe;
 mod duration;
+mod edits;
 mod field;
 mod fields;
 mod form;
