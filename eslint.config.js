@@ -1,13 +1,46 @@
+import css from "@eslint/css";
 import js from "@eslint/js";
+import html from "@html-eslint/eslint-plugin";
 import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 
 const inBrowser = ["web/**", "sdk/src/*.js", "sdk/src/{browser,embed,react,shared}/**", "examples/**/public/**"];
+const aboutLayout = ["indent", "attrs-newline", "element-newline", "no-extra-spacing-tags", "require-closing-tags"];
 
 export default defineConfig([
   globalIgnores(["target", "sdk/types", "**/.venv", "examples/*/{.next,dist}"]),
-  js.configs.recommended,
   {
+    files: ["**/*.css"],
+    plugins: { css },
+    language: "css/css",
+    extends: ["css/recommended"],
+    rules: {
+      // base.css declares them for the other sheets.
+      "css/no-invalid-properties": ["error", { allowUnknownVariables: true }],
+      // A browser that lacks one of these only looks plainer.
+      "css/use-baseline": [
+        "error",
+        {
+          allowProperties: ["accent-color", "resize", "scrollbar-width"],
+          allowPropertyValues: { "font-family": ["ui-monospace"] },
+        },
+      ],
+    },
+  },
+  {
+    files: ["**/*.html"],
+    plugins: { html },
+    language: "html/html",
+    extends: ["html/recommended"],
+    languageOptions: { templateEngineSyntax: { "{{": "}}", "{%": "%}", "{#": "#}" } },
+    rules: Object.fromEntries(aboutLayout.map((rule) => [`html/${rule}`, "off"])),
+  },
+  // An input's attributes there are in the branches of a `match`, and one is only a hint to phones.
+  { files: ["web/templates/form.html"], rules: { "html/no-duplicate-attrs": "off", "html/use-baseline": "off" } },
+  {
+    files: ["**/*.{js,jsx}"],
+    extends: [js.configs.recommended],
+    languageOptions: { parserOptions: { ecmaFeatures: { jsx: true } } },
     linterOptions: { reportUnusedDisableDirectives: "error" },
     rules: {
       eqeqeq: "error",
@@ -27,7 +60,6 @@ export default defineConfig([
   },
   { files: inBrowser, languageOptions: { globals: globals.browser } },
   { ignores: inBrowser, languageOptions: { globals: globals.nodeBuiltin } },
-  { files: ["examples/**/*.jsx"], languageOptions: { parserOptions: { ecmaFeatures: { jsx: true } } } },
   { files: ["examples/*/client/**"], languageOptions: { globals: globals.browser } },
   { files: ["examples/nextjs/**"], languageOptions: { globals: { process: "readonly" } } },
   // Tests run in Node and hand functions to the browser.

@@ -28,6 +28,7 @@ SELECT 'msg_' || ulid, '{environment}', 'email', email, 'sent', 1, created_at, c
 FROM people;
 
 -- The dashboard's charts find a day's events by their ids, so these begin with their time, to 17 minutes.
+-- noqa: disable=capitalisation.functions,references.qualification
 INSERT INTO audit_events (id, environment_id, action, actor_kind, actor_id, target_id, ip_address, data, created_at)
 SELECT 'audit_'
     || substr(digits, CAST((created_at >> 45) & 31 AS INTEGER) + 1, 1)
@@ -39,6 +40,7 @@ SELECT 'audit_'
     || substr(ulid, 7), '{environment}', CASE WHEN n % 10 = 0 THEN 'session.revoked' ELSE 'session.created' END, 'user',
     'user_' || ulid, 'sess_' || ulid, '192.0.2.' || (n % 250), '{}', created_at
 FROM people, (SELECT '0123456789ABCDEFGHJKMNPQRSTVWXYZ' AS digits) AS base32;
+-- noqa: enable=all
 
 INSERT INTO attempts (id, environment_id, kind, client_id, status, user_id, resets_password, factors, draft, abandon_at)
 SELECT 'att_' || ulid, '{environment}', 'sign_in', 'client_' || ulid, 'complete', 'user_' || ulid, false, 0, '{}', {now} + n

@@ -19,7 +19,7 @@ UPDATE counters SET set_at = expire_at - 2592000000;
 -- Earlier invitations outlive their inviter only where the audit log still shows that no user sent them.
 ALTER TABLE invitations ADD COLUMN outlives_inviter BOOLEAN NOT NULL DEFAULT FALSE;
 UPDATE invitations SET outlives_inviter = TRUE WHERE inviter_user_id IS NOT NULL AND id IN (
-    SELECT data::json ->> 'invitation_id' FROM audit_events
+    SELECT data::JSON ->> 'invitation_id' FROM audit_events
     WHERE action = 'invitation.created' AND actor_kind <> 'user'
 );
 CREATE INDEX invitations_by_inviter ON invitations (environment_id, inviter_user_id)

@@ -11,7 +11,7 @@ ALTER TABLE sessions
 
 -- A source's writer waits for this lock, so its trigger finds the new copy. A source that is being written now gives no
 -- copy, which spares a wait that could end in a deadlock.
-CREATE FUNCTION copy_into_session() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION copy_into_session() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     SELECT factors INTO new.user_factors FROM users WHERE id = new.user_id FOR SHARE SKIP LOCKED;
     SELECT token_hash, coalesce(current_session_id = new.id, false) INTO new.client_token_hash, new.is_current
@@ -32,7 +32,7 @@ CREATE TRIGGER sessions_copy_update BEFORE UPDATE ON sessions FOR EACH ROW
     EXECUTE FUNCTION copy_into_session();
 
 -- Dropping a copy is a write, so it makes a new one.
-CREATE FUNCTION recopy_user() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION recopy_user() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE sessions SET user_factors = NULL WHERE user_id = old.id AND user_factors IS NOT NULL;
     RETURN NULL;
@@ -42,7 +42,7 @@ CREATE TRIGGER users_copy_update AFTER UPDATE OF factors ON users FOR EACH ROW
     WHEN (old.factors <> new.factors) EXECUTE FUNCTION recopy_user();
 CREATE TRIGGER users_copy_delete AFTER DELETE ON users FOR EACH ROW EXECUTE FUNCTION recopy_user();
 
-CREATE FUNCTION recopy_client() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION recopy_client() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE sessions SET user_factors = NULL WHERE client_id = old.id AND user_factors IS NOT NULL;
     RETURN NULL;
@@ -55,7 +55,7 @@ CREATE TRIGGER clients_copy_delete AFTER DELETE ON clients FOR EACH ROW EXECUTE 
 
 -- Only the role is set, since deleting an organization does this for each member. A session that has an organization
 -- and no role counts as having no copy.
-CREATE FUNCTION recopy_role() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION recopy_role() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE sessions SET role_id = new.role_id WHERE user_id = old.user_id AND organization_id = old.organization_id;
     RETURN NULL;

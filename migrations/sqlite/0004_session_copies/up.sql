@@ -13,7 +13,7 @@ WHEN new.user_factors IS NULL AND new.client_id IS NOT NULL AND new.status IN ('
     UPDATE sessions
     SET user_factors = users.factors, client_token_hash = clients.token_hash,
         is_current = clients.current_session_id IS new.id, role_id = memberships.role_id
-    FROM users JOIN clients ON clients.id = new.client_id
+    FROM users INNER JOIN clients ON clients.id = new.client_id
         LEFT JOIN memberships ON memberships.user_id = new.user_id AND memberships.organization_id = new.organization_id
     WHERE sessions.id = new.id AND users.id = new.user_id AND (new.organization_id IS NULL OR memberships.role_id IS NOT NULL);
 END;
