@@ -17,7 +17,6 @@ pub use outbound::Outbound;
 pub use sms::{Sms, Twilio};
 
 use crate::domain::address::Channel;
-
 use crate::domain::message::FailureKind;
 
 const CONNECT_WITHIN: Duration = Duration::from_secs(10);

@@ -14,7 +14,6 @@ use super::framework::policy::{Area, Cors, Policy};
 use super::framework::reply::Reply;
 use super::framework::request::Request;
 use super::framework::routes::{Handler, ReplyFuture, Routes};
-
 use crate::domain::time::SECOND;
 use crate::domain::{Millis, Result};
 use crate::services::{Catalog, Env};

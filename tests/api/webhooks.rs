@@ -1,11 +1,10 @@
-//! Delivering webhooks. tests/webhooks.test.js has other vendors' libraries verify them.
+//! Delivering webhooks. tests/interop/webhooks.test.js has other vendors' libraries verify them.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-
 use keywheel::services::admin::operators;
 
 use crate::support::*;

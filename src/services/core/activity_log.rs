@@ -6,7 +6,6 @@ use parking_lot::Mutex;
 
 use crate::domain::environment::Environment;
 use crate::domain::session::Session;
-
 use crate::domain::user::User;
 use crate::domain::{Id, Millis};
 

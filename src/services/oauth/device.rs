@@ -12,7 +12,6 @@ use crate::domain::time::SECOND;
 use crate::domain::{Code, Error, Json, Millis, Result, Secret, input};
 use crate::services::Ctx;
 use crate::services::core::counters;
-
 use crate::services::sessions::signed_in::Me;
 use crate::store::{self, Conn, Record};
 

@@ -5,7 +5,6 @@ use crate::domain::address::{Address, Channel};
 use crate::domain::{Error, Result};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::entry::proof;
-
 use crate::http::pages::ui::*;
 use crate::services::outbox::messages;
 use crate::services::users::addresses::{self, AddressChanges};

@@ -5,7 +5,6 @@ use crate::domain::address::Channel;
 use crate::domain::listing::Page;
 use crate::http::framework::cookies;
 use crate::http::framework::reply::Reply;
-
 use crate::http::pages::ui::*;
 use crate::services::organizations::invitations;
 use crate::services::sign_in::account::{self, AccountChanges};
