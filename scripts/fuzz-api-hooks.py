@@ -59,7 +59,9 @@ COSE_KEY = bytes.fromhex(
 )
 
 
-def call(method, path, body=None, headers=BACKEND, form=None):
+def call(
+    method: str, path: str, body: dict | None = None, headers: dict = BACKEND, form: dict | None = None
+) -> requests.Response:
     response = http.request(
         method, URL + path, json=body, data=form, headers=headers, timeout=20, allow_redirects=False
     )
@@ -69,27 +71,27 @@ def call(method, path, body=None, headers=BACKEND, form=None):
     return response
 
 
-def create(path, **body):
+def create(path: str, **body: object) -> dict:
     return call("POST", f"/api/v1{path}", body).json()
 
 
-def new_name():
+def new_name() -> str:
     return f"fuzz{next(serial)}"
 
 
-def new_email():
+def new_email() -> str:
     return f"{new_name()}@example.com"
 
 
-def new_phone():
+def new_phone() -> str:
     return f"+1202{5550000 + next(serial)}"
 
 
-def last_code(recipient):
+def last_code(recipient: str) -> str:
     return call("GET", f"/api/v1/messages?to={requests.utils.quote(recipient)}").json()["data"][0]["code"]
 
 
-def totp_code(secret):
+def totp_code(secret: str) -> str:
     key = base64.b32decode(secret + "=" * (-len(secret) % 8))
     digest = hmac.digest(key, (int(time.time()) // 30).to_bytes(8, "big"), "sha1")
     offset = digest[-1] & 15
@@ -100,7 +102,7 @@ def base64url(data: bytes) -> str:
     return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
 
 
-def hs256(claims, secret):
+def hs256(claims: dict, secret: str) -> str:
     signed = ".".join(base64url(json.dumps(part).encode()) for part in ({"alg": "HS256", "typ": "JWT"}, claims))
     return f"{signed}.{base64url(hmac.digest(secret.encode(), signed.encode(), 'sha256'))}"
 
@@ -122,7 +124,7 @@ def new_application() -> dict[str, object]:
 class Fixtures:
     """A signed-in user and what it owns, for one path. A path parameter's value is the attribute of its name."""
 
-    def __init__(self, path):
+    def __init__(self, path: str) -> None:
         self.path = path
         self.made_at = time.monotonic()
         self.email = new_email()
@@ -130,40 +132,40 @@ class Fixtures:
         # Where the code of the open challenge went.
         self.recipient = self.email
 
-    def browser(self, method, path, **body):
+    def browser(self, method: str, path: str, **body: object) -> dict:
         response = call(method, path, body, {"Cookie": f"__client={self.cookie}"} if self.cookie else {})
         self.cookie = response.cookies.get("__client", self.cookie)
         return response.json()
 
-    def post(self, path, **body):
+    def post(self, path: str, **body: object) -> dict:
         return self.browser("POST", path, **body)["response"]
 
-    def as_user(self, path, **body):
+    def as_user(self, path: str, **body: object) -> dict:
         _ = self.session_id
         return self.post(path, **body)
 
     @cached_property
-    def me(self):
+    def me(self) -> dict:
         return create("/users", email_address=[self.email], phone_number=[new_phone()], password=PASSWORD)
 
     @cached_property
-    def identifier(self):
+    def identifier(self) -> str:
         return self.me["email_addresses"][0]["email_address"]
 
     @cached_property
-    def session_id(self):
+    def session_id(self) -> str:
         return self.post("/v1/client/sign-ins", identifier=self.identifier, password=PASSWORD)["created_session_id"]
 
     @cached_property
-    def token(self):
+    def token(self) -> str:
         return self.browser("POST", f"/v1/client/sessions/{self.session_id}/tokens")["jwt"]
 
     @cached_property
-    def other_user_id(self):
+    def other_user_id(self) -> str:
         return create("/users", email_address=[new_email()])["id"]
 
     @cached_property
-    def organization_id(self):
+    def organization_id(self) -> str:
         """With two admins, so that either may leave."""
         organization = create("/organizations", name=new_name())["id"]
         for user in (self.me["id"], self.other_user_id):
@@ -171,11 +173,11 @@ class Fixtures:
         return organization
 
     @cached_property
-    def user_id(self):
+    def user_id(self) -> str:
         return self.other_user_id if "/memberships/" in self.path else self.me["id"]
 
     @cached_property
-    def invitation_id(self):
+    def invitation_id(self) -> str:
         if self.path.startswith("/api/v1/invitations"):
             return create("/invitations", email_address=new_email())["id"]
         mine = self.path.startswith("/v1/me/")
@@ -184,19 +186,19 @@ class Fixtures:
         return create(f"/organizations/{organization}/invitations", email_address=address, role="org:member")["id"]
 
     @cached_property
-    def email_address_id(self):
+    def email_address_id(self) -> str:
         self.recipient = new_email()
         return self.as_user("/v1/me/email-addresses", email_address=self.recipient)["id"]
 
     @cached_property
-    def phone_number_id(self):
+    def phone_number_id(self) -> str:
         if "/challenges" not in self.path:
             return self.me["phone_numbers"][0]["id"]
         self.recipient = new_phone()
         return self.as_user("/v1/me/phone-numbers", phone_number=self.recipient)["id"]
 
     @cached_property
-    def sign_in_id(self):
+    def sign_in_id(self) -> str:
         if "/challenges" in self.path:
             return self.post("/v1/client/sign-ins", identifier=self.identifier)["id"]
         # One that waits for a new password.
@@ -206,37 +208,37 @@ class Fixtures:
         return attempt["id"]
 
     @cached_property
-    def sign_up_id(self):
+    def sign_up_id(self) -> str:
         self.recipient = new_email()
         return self.post("/v1/client/sign-ups", email_address=self.recipient, password=PASSWORD)["id"]
 
     @cached_property
-    def strategy(self):
+    def strategy(self) -> str:
         if "/phone-numbers/" in self.path:
             return "phone_code"
         return "email_code" if self.path.endswith(("/challenges", "/answer", "/continue", "_id}")) else "password"
 
     @cached_property
-    def challenge_id(self):
+    def challenge_id(self) -> str:
         subject = self.path.split("/challenges")[0]
         name = subject.split("{")[1].rstrip("}")
         return self.post(subject.format(**{name: getattr(self, name)}) + "/challenges", strategy=self.strategy)["id"]
 
     @cached_property
-    def totp_secret(self):
+    def totp_secret(self) -> str:
         return self.as_user("/v1/me/totp")["secret"]
 
     @cached_property
-    def totp_enrolled(self):
+    def totp_enrolled(self) -> dict:
         return self.as_user("/v1/me/totp/verify", code=totp_code(self.totp_secret))
 
     @cached_property
-    def attempt_token(self):
+    def attempt_token(self) -> str:
         body = {"identifier": self.identifier, "strategy": "email_code"}
         return call("POST", "/v1/auth/sign-in", body, {}).json()["attempt_token"]
 
     @cached_property
-    def code(self):
+    def code(self) -> str:
         if self.path.endswith("/verify-totp"):
             _ = self.totp_enrolled
             return self.as_user("/v1/me/backup-codes")["codes"][0]
@@ -253,31 +255,31 @@ class Fixtures:
         return last_code(self.recipient)
 
     @cached_property
-    def refresh_token(self):
+    def refresh_token(self) -> str:
         if self.path == "/oauth/token":
             return self.grant["refresh_token"]
         return create("/sessions", user_id=self.other_user_id)["refresh_token"]
 
     @cached_property
-    def embed_id(self):
+    def embed_id(self) -> str:
         return create("/embeds", name=new_name(), allowed_domains=[URL])["id"]
 
     @cached_property
-    def identity_token(self):
+    def identity_token(self) -> str:
         tenant, now = create("/embed-secret/rotate"), int(time.time())
         claims = {"iss": tenant["tenant_id"], "sub": new_name(), "copilot_id": self.embed_id}
         return hs256({**claims, "iat": now, "exp": now + 600}, tenant["secret"])
 
     @cached_property
-    def permission_id(self):
+    def permission_id(self) -> str:
         return create("/permissions", key=f"org:{new_name()}:read", name="Fuzz")["id"]
 
     @cached_property
-    def role_id(self):
+    def role_id(self) -> str:
         return create("/roles", key=f"org:{new_name()}", name="Fuzz", permissions=[])["id"]
 
     @cached_property
-    def kid(self):
+    def kid(self) -> str:
         return call("GET", "/api/v1/signing-keys").json()["data"][0]["id"]
 
     @cached_property
@@ -394,7 +396,7 @@ class Fixtures:
         }
         return known[self.path]() if method == "POST" and self.path in known else None
 
-    def field(self, name):
+    def field(self, name: str) -> object:
         """A value that the server accepts for a field of this name, or None."""
         known = {
             "attestation": lambda: self.attestation,
@@ -442,7 +444,7 @@ fixtures = None
 successes = Counter()
 
 
-def plain_body(operation):
+def plain_body(operation: dict) -> dict:
     """A body with nothing odd in it."""
     schema = operation["requestBody"]["content"]["application/json"]["schema"]
     schema = DOCUMENT["components"]["schemas"][schema["$ref"].rsplit("/", 1)[1]]
@@ -450,7 +452,7 @@ def plain_body(operation):
     return {name: fixtures.field(name) for name in schema.get("properties", {}) if name in wanted}
 
 
-def credentials(operation):
+def credentials(operation: dict) -> dict[str, str]:
     schemes = [name for choice in operation.get("security", []) for name in choice]
     if "secretKey" in schemes:
         return BACKEND
@@ -465,7 +467,7 @@ def credentials(operation):
     return {"Cookie": f"__client={fixtures.cookie}"} if fixtures.cookie else {}
 
 
-def make_real(case, operation, plainly):
+def make_real(case: schemathesis.Case, operation: dict, plainly: bool) -> None:
     if case.path.endswith("/backup-codes") or (case.path.endswith("/totp") and case.method == "DELETE"):
         _ = fixtures.totp_enrolled
     # Generated keys repeat, and a repeated one is refused before the route runs.
@@ -505,7 +507,7 @@ def tidy_up() -> None:
 
 
 @schemathesis.hook
-def before_call(context, case, kwargs):
+def before_call(context: schemathesis.HookContext, case: schemathesis.Case, kwargs: dict) -> None:
     global fixtures
     operation = DOCUMENT["paths"][case.path].get(case.method.lower())
     if operation is None:
@@ -524,7 +526,7 @@ def before_call(context, case, kwargs):
 
 
 @schemathesis.hook
-def after_call(context, case, response):
+def after_call(context: schemathesis.HookContext, case: schemathesis.Case, response: schemathesis.Response) -> None:
     global fixtures
     status = response.status_code
     with open(os.environ["FUZZ_REPLIES"], "a") as replies:

@@ -34,6 +34,7 @@ const node = await startKeywheel({ DATA_DIR: folder, DATABASE_URL: `sqlite:${fil
 const bearer = await node.apiKey();
 const acknowledged = { users: [], sessions: [], revocations: [] };
 
+/** @param {string} statements */
 const sql = (statements) => run("sqlite3", ["-bail", "-cmd", ".timeout 10000", file, statements]);
 
 /** Ids that sort before any real one, as old ones do. */

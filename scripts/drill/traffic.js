@@ -118,7 +118,10 @@ export class Traffic {
     if (reply.ok) this.acknowledged.rotations.push(reply.body.id);
   }
 
-  /** The second address is taken, which the server finds after it has written the user and the first. */
+  /**
+   * The second address is taken, which the server finds after it has written the user and the first.
+   * @param {import("../../tests/support/keywheel.js").Server} node
+   */
   async #writeRefused(node) {
     const id = randomUUID();
     const body = { external_id: id, email_address: [`${id}@example.com`, EMAIL] };
