@@ -120,7 +120,7 @@ export class Traffic {
 
   /**
    * The second address is taken, which the server finds after it has written the user and the first.
-   * @param {import("../../tests/support/keywheel.js").Server} node
+   * @param {Node} node
    */
   async #writeRefused(node) {
     const id = randomUUID();
