@@ -9,11 +9,13 @@ use webauthn_rs::prelude::{
 };
 
 use super::base64url;
-use crate::domain::passkey::Ceremony;
+use crate::domain::passkey::{Ceremony, Passkey as StoredPasskey};
 use crate::domain::{Error, Result};
 
 /// WebAuthn's own limit.
 const LONGEST_CREDENTIAL_ID: usize = 1023;
+/// WebAuthn defines six.
+const MOST_TRANSPORTS: usize = 6;
 /// Several times a TPM's attestation, which is the largest kind.
 const MOST_REPLY_BYTES: usize = 32 * 1024;
 /// Where the flags are in authenticator data, and the one that says that the key may be synced.
@@ -45,8 +47,16 @@ fn user_handle(user_id: &str) -> Uuid {
     Uuid::from_slice(&digest.as_ref()[..16]).unwrap_or_default()
 }
 
-fn descriptors(ids: &[String]) -> Value {
-    ids.iter().map(|id| json!({"type": "public-key", "id": id})).collect()
+/// With the ways to reach each authenticator, so that a browser need not offer them all.
+fn descriptors(passkeys: &[StoredPasskey]) -> Value {
+    let describe = |passkey: &StoredPasskey| {
+        let mut descriptor = json!({"type": "public-key", "id": passkey.credential_id});
+        if passkey.credential["transports"].is_array() {
+            descriptor["transports"] = passkey.credential["transports"].clone();
+        }
+        descriptor
+    };
+    passkeys.iter().map(describe).collect()
 }
 
 fn stored<T: DeserializeOwned>(value: &Value) -> Result<T> {
@@ -64,8 +74,8 @@ impl RelyingParty<'_> {
         self.at(&format!("https://{}", self.id))
     }
 
-    /// `held` are the ids of the user's other passkeys, so that no authenticator makes a second.
-    pub fn begin_registration(&self, account: &Account, held: &[String]) -> Result<Ceremony> {
+    /// `held` are the user's other passkeys, so that no authenticator makes a second.
+    pub fn begin_registration(&self, account: &Account, held: &[StoredPasskey]) -> Result<Ceremony> {
         let Account { user_id, name, display_name } = *account;
         let begun = self.anywhere()?.start_passkey_registration(user_handle(user_id), name, display_name, None);
         let (challenge, state) = begun.map_err(Error::fault)?;
@@ -77,8 +87,8 @@ impl RelyingParty<'_> {
         Ok(Ceremony { options, state: json!(state) })
     }
 
-    /// With no `allowed` ids, the browser offers every passkey that it has for this party.
-    pub fn begin_authentication(&self, allowed: &[String]) -> Result<Ceremony> {
+    /// With none `allowed`, the browser offers every passkey that it has for this party.
+    pub fn begin_authentication(&self, allowed: &[StoredPasskey]) -> Result<Ceremony> {
         let (challenge, state) = self.anywhere()?.start_discoverable_authentication().map_err(Error::fault)?;
         let mut options = json!(challenge.public_key);
         options["allowCredentials"] = descriptors(allowed);
@@ -122,7 +132,7 @@ fn refusal(param: &str, error: &WebauthnError) -> Error {
             "The passkey's counter went back, so it may have been copied. Sign in another way, and replace it."
                 .to_owned()
         }
-        other => format!("The passkey's reply was refused: {other}."),
+        other => format!("The passkey's reply was refused: {}.", other.to_string().trim_end_matches('.')),
     };
     Error::invalid(param, message)
 }
@@ -153,7 +163,11 @@ impl Attestation {
         } else if !(1..=LONGEST_CREDENTIAL_ID).contains(&passkey.cred_id().len()) {
             return Err(Error::invalid("attestation", "The credential's id is empty or too long."));
         }
-        Ok(verified(passkey.into()))
+        // The library keeps them only with an attestation. A list that it can't repeat whole would hide a way that works.
+        let is_whole =
+            |all: &Vec<_>| (1..=MOST_TRANSPORTS).contains(&all.len()) && !json!(all).to_string().contains("unknown");
+        let transports = self.reply.response.transports.clone().filter(is_whole);
+        Ok(verified(Credential { transports, ..passkey.into() }))
     }
 }
 

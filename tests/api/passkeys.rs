@@ -135,6 +135,22 @@ fn a_reply_may_leave_out_its_user_only_where_the_user_is_known() {
 }
 
 #[test]
+fn options_repeat_a_passkeys_transports_unless_one_is_unknown() {
+    let (server, ann, _) = with_passkey();
+    for transports in [json!(["usb", "nfc"]), json!(["usb", "telepathy"])] {
+        server.travel(SECOND);
+        let begun = ann.post_empty("/v1/me/passkeys/begin-registration").response();
+        let mut attestation = Authenticator::new().create(&begun["creation_options"]);
+        attestation["response"]["transports"] = transports;
+        let path = format!("/v1/me/passkeys/complete-registration/{}", text(&begun["id"]));
+        ann.post(&path, json!({"attestation": attestation})).ok();
+    }
+    let options = ann.on_session("verify", json!({"strategy": "passkey"})).response()["request_options"].take();
+    let listed = options["allowCredentials"].as_array().unwrap().iter().map(|it| it.get("transports"));
+    assert_eq!(Vec::from_iter(listed), [None, Some(&json!(["usb", "nfc"])), None]);
+}
+
+#[test]
 fn it_answers_a_second_step_which_required_mfa_makes_its_owner_owe() {
     let (server, ann, key) = with_passkey();
     server.configure(json!({"multi_factor": {"required": true}}));

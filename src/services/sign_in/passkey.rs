@@ -22,7 +22,7 @@ use crate::store::{self, Conn, Record, Scoped};
 /// they would tell anyone else that the account exists.
 pub(crate) fn open<T>(ctx: &Ctx, tx: &mut Conn, subject: &Id<T>, user: Option<&Id<User>>) -> Result<Challenge> {
     let (step, allowed) = match user {
-        Some(user) => (Step::Second, passkeys::credential_ids(tx, user)?),
+        Some(user) => (Step::Second, store::ways_in::passkeys(tx, user)?),
         None => (Step::First, Vec::new()),
     };
     let ceremony = passkeys::relying_party(ctx, ctx.origin.as_deref())?.begin_authentication(&allowed)?;

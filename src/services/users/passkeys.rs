@@ -78,16 +78,12 @@ pub fn list(ctx: &Ctx, user: &Id<User>) -> Result<Vec<Passkey>> {
     })
 }
 
-pub(crate) fn credential_ids(conn: &mut Conn, user: &Id<User>) -> Result<Vec<String>> {
-    Ok(store::ways_in::passkeys(conn, user)?.into_iter().map(|passkey| passkey.credential_id).collect())
-}
-
 pub fn begin_registration(me: &Me, new: &PasskeyName) -> Result<Challenge> {
     let ctx = &me.ctx;
     let (party, nickname) = (relying_party(ctx, ctx.origin.as_deref())?, new.checked()?.flatten());
     ctx.write(|tx| {
         let (user, session) = me.lock_fresh(tx)?;
-        let held = credential_ids(tx, &user.id)?;
+        let held = store::ways_in::passkeys(tx, &user.id)?;
         if held.len() >= MOST_PER_USER {
             return Err(Code::LimitReached.because(format!("You may have {MOST_PER_USER} passkeys. Remove one first.")));
         }
