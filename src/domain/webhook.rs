@@ -11,6 +11,8 @@ use super::{Error, Id, Json, Millis, Result, Sealed, input};
 const WAITS: [Millis; 8] = [5 * SECOND, MINUTE, 5 * MINUTE, 30 * MINUTE, 2 * HOUR, 6 * HOUR, 12 * HOUR, LONGEST_WAIT];
 pub const LONGEST_WAIT: Millis = 24 * HOUR;
 pub const DISABLE_AFTER: Millis = 5 * DAY;
+/// Of two secrets, after a rotation.
+pub const LONGEST_OVERLAP: Millis = 30 * DAY;
 const KEEP_SUCCEEDED: Millis = 7 * DAY;
 const KEEP_OTHERS: Millis = 30 * DAY;
 /// Replays can add tries without end.
@@ -85,7 +87,9 @@ impl Endpoint {
     }
 
     pub fn secrets(&self, now: Millis) -> impl Iterator<Item = &Sealed> {
-        std::iter::once(&self.secret).chain(self.previous_secret.as_ref().filter(|_| now < self.previous_secret_until))
+        let until = self.previous_secret_until;
+        let overlaps = now < until && !time::is_ahead(until - LONGEST_OVERLAP, now);
+        std::iter::once(&self.secret).chain(self.previous_secret.as_ref().filter(|_| overlaps))
     }
 
     /// What an operator should hear of. A short outage is no news, since retries cover it.

@@ -12,6 +12,15 @@ fn create(backend: &Caller, key: &str, name: &str) -> Reply {
 }
 
 #[test]
+fn a_key_from_a_clock_that_was_ahead_is_forgotten() {
+    let server = TestServer::start();
+    server.travel(365 * DAY);
+    create(&server.backend, "k", "Acme").ok();
+    server.travel(-365 * DAY);
+    assert_eq!(create(&server.backend, "k", "Other").ok()["name"], "Other");
+}
+
+#[test]
 fn a_retry_gets_the_first_reply_for_a_day_and_only_with_the_same_api_key() {
     let server = TestServer::start();
     let (first, again) = (create(&server.backend, "k", "Acme"), create(&server.backend, "k", "Acme"));

@@ -95,6 +95,10 @@ fn both_secrets_sign_during_an_overlap_and_neither_is_shown_again() {
     assert_eq!(hook.signed_with([&hook.secret, &second]), [false, true]);
     let third = rotate(json!({"overlap_seconds": 0}));
     assert_eq!(hook.signed_with([&second, &third]), [false, true]);
+    server.travel(365 * DAY);
+    let from_a_wrong_clock = rotate(Value::Null);
+    server.travel(-365 * DAY);
+    assert_eq!(hook.signed_with([&third, &from_a_wrong_clock]), [false, true]);
     let stored = server.storage.select("SELECT secret FROM webhook_endpoints");
     for shown in [stored, server.backend.get(&hook.path).text, server.backend.get("/audit-events").text] {
         assert!(!shown.contains("whsec_"), "{shown}");

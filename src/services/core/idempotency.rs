@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::crypto;
 use crate::domain::idempotency::{IdempotencyKey, REMEMBERED_FOR};
-use crate::domain::time::SECOND;
+use crate::domain::time::{SECOND, is_ahead};
 use crate::domain::{Code, Error, Millis, Result, Secret};
 use crate::services::Ctx;
 use crate::store::{Conn, Record};
@@ -44,9 +44,12 @@ pub fn begin(ctx: &Ctx, key: &[u8], request: &[&[u8]]) -> Result<Turn> {
     let is_overdue = |first: &IdempotencyKey| {
         (ctx.now() - first.created_at).max(started.elapsed().as_millis() as Millis) >= PATIENCE
     };
+    let is_remembered = |first: &IdempotencyKey| {
+        ctx.now() < first.created_at + REMEMBERED_FOR && !is_ahead(first.created_at, ctx.now())
+    };
     loop {
         let stored = ctx.read(|conn| ctx.find(conn, &own.id))?;
-        if let Some(first) = stored.as_ref().filter(|first| ctx.now() < first.created_at + REMEMBERED_FOR) {
+        if let Some(first) = stored.as_ref().filter(|first| is_remembered(first)) {
             if !crypto::same(&first.request_hash, &own.request_hash) {
                 return Err(Code::IdempotencyKeyReused.because(format!("This {HEADER} was used for another request.")));
             } else if let Some(reply) = &first.reply {

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use crate::crypto::webhook::new_secret;
 use crate::domain::event::{EndpointChange, Event};
 use crate::domain::time::SECOND;
-use crate::domain::webhook::{DeliveryStatus, Endpoint, EventType};
+use crate::domain::webhook::{DeliveryStatus, Endpoint, EventType, LONGEST_OVERLAP};
 use crate::domain::{Code, Error, Id, Json, Result, Secret, input};
 use crate::services::Ctx;
 use crate::store::{self, Conn, Record};
@@ -115,7 +115,8 @@ pub fn update(ctx: &Ctx, id: &Id<Endpoint>, fields: &EndpointFields) -> Result<E
 
 /// The old secret signs too for `overlap_seconds`, in place of any older one. The new one is returned this once.
 pub fn rotate_secret(ctx: &Ctx, id: &Id<Endpoint>, overlap_seconds: Option<i64>) -> Result<(Endpoint, Secret)> {
-    let overlap = input::in_range("overlap_seconds", overlap_seconds.unwrap_or(300), 0, 30 * 86_400)? * SECOND;
+    let overlap =
+        input::in_range("overlap_seconds", overlap_seconds.unwrap_or(300), 0, LONGEST_OVERLAP / SECOND)? * SECOND;
     let secret = new_secret();
     let endpoint = change(ctx, id, EndpointChange::SecretRotated, |_, endpoint| {
         let old = std::mem::replace(&mut endpoint.secret, ctx.app.vault.seal(id, &secret)?);
