@@ -18,7 +18,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::domain::audit::ActorKind;
-use crate::domain::environment::DEFAULT_SLUG;
+use crate::domain::environment::{DEFAULT_SLUG, EnvironmentKind, Location};
 use crate::domain::{Error, Result, Secret, input};
 use crate::services::Ctx;
 use crate::services::admin::database;
@@ -107,8 +107,13 @@ impl Cli {
                 database::check_exists(&config.database)?;
             } else if !database::exists(&config.database)? {
                 let place = config.database.place();
-                writeln!(std::io::stderr(), "note: there is no database at {place}, so a new one is being created")
-                    .ok();
+                let kind = config.public_url.as_ref().map_or(EnvironmentKind::Development, Location::kind);
+                let lasting = format!("KEYWHEEL_PUBLIC_URL makes its default environment a {kind} one for good");
+                writeln!(
+                    std::io::stderr(),
+                    "note: there is no database at {place}, so a new one is being created; {lasting}"
+                )
+                .ok();
             }
             let app = startup::open(config)?;
             let env = app.catalog().by_slug(slug.as_deref().unwrap_or(DEFAULT_SLUG))?;

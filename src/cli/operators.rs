@@ -9,7 +9,7 @@ use crate::services::admin::operators;
 pub enum Command {
     /// Create an operator
     Create(Credentials),
-    /// Let a locked-out operator back in: sets the password, removes second factors and ends their sessions
+    /// Let a locked-out operator back in: sets the password, removes second factors and passkeys, and ends their sessions
     Reset(Credentials),
 }
 

@@ -41,7 +41,7 @@ flags! {
     database_pool_size = "COUNT",
     /// Addresses and CIDRs whose X-Forwarded-For counts, separated by commas
     trusted_proxies = "CIDRS",
-    /// Private addresses and CIDRs that webhooks may call, separated by commas
+    /// Private addresses and CIDRs that webhooks, providers and clients' documents may be at, separated by commas
     outbound_allow = "CIDRS",
     /// smtp://host:587 (STARTTLS) or smtps://host:465
     smtp_url = "URL",

@@ -76,7 +76,7 @@ impl Command {
                         "Backup codes that version 0.1 made can't be exported, and {count} users have such codes."
                     ));
                 }
-                writeln!(stderr(), "Exported {} users.", totals.users).ok();
+                writeln!(stderr(), "Users exported: {}.", totals.users).ok();
                 Ok(Output::default())
             }
         }

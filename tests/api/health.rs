@@ -81,11 +81,25 @@ fn only_a_command_that_creates_something_starts_a_database() {
         }
         assert_eq!(install.storage.dir.path().read_dir().unwrap().count(), 0);
         let said = || String::from_utf8(install.command("api-keys create").output().unwrap().stderr).unwrap();
-        assert!(said().contains("a new one is being created"));
+        let note = said();
+        assert!(note.contains("a new one is being created") && note.contains("a development one"), "{note}");
         assert_eq!(said(), "");
     }
     let bare = Install::bare();
     bare.fails("keys rotate", &bare.storage.dir.path().join("keywheel-data/keywheel.db").display().to_string());
+}
+
+#[test]
+fn a_start_under_another_public_url_warns_that_the_issuer_has_changed() {
+    let install = Install::new();
+    let warns = |url| {
+        drop(install.with("PUBLIC_URL", url).serve());
+        install.log().contains("the issuer of every token")
+    };
+    assert_eq!(
+        ["https://a.example.com", "https://a.example.com", "https://b.example.com"].map(warns),
+        [false, false, true]
+    );
 }
 
 #[test]

@@ -64,7 +64,7 @@ test("an invitation to an address that the lists keep out comes with a warning",
   const organization = await server.api("POST", "/organizations", { name: "Team" });
   const page = await openAt(t, "/invitations/new");
   await submit(page, "Send invitation", { email_address: "cy@example.net" });
-  await page.getByText("on its way, but cy@example.net is not allowed to sign up here.").waitFor();
+  await page.getByText("on its way, but cy@example.net is not allowed here").waitFor();
   await page.goto(`${home}/organizations/${organization.id}`);
   await follow(page, "Invite");
   await submit(page, "Send invitations", { email_address: "di@example.com\nEd@example.net\nfay@example.org" });

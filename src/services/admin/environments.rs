@@ -95,6 +95,13 @@ pub fn record_start(app: &App) -> Result<bool> {
         let mut deployment = store::environments::lock_deployment(tx)?;
         let before = std::mem::replace(&mut deployment.public_url, url.clone());
         deployment.save(tx)?;
+        if let Some(before) = before.as_ref().filter(|before| **before != app.public.url) {
+            tracing::warn!(
+                before,
+                now = app.public.url,
+                "KEYWHEEL_PUBLIC_URL has changed, and with it the issuer of every token"
+            );
+        }
         Ok(before.is_none())
     })
 }

@@ -21,7 +21,7 @@ fn parse(name: &str, text: &Secret) -> Result<MasterKey> {
 /// What can be refused before the database is touched.
 pub(crate) fn check_given(config: &Config) -> Result<()> {
     match (&config.master_key, &config.database) {
-        (Some(key), _) => parse("MASTER_KEY", key).map(drop),
+        (Some(key), _) => parse("KEYWHEEL_MASTER_KEY", key).map(drop),
         (None, DatabaseUrl::Sqlite(_)) => Ok(()),
         (None, DatabaseUrl::Postgres(_)) => Err(Error::fault(
             "KEYWHEEL_MASTER_KEY is required with PostgreSQL; make a master key with `openssl rand -base64 32`",
@@ -30,9 +30,10 @@ pub(crate) fn check_given(config: &Config) -> Result<()> {
 }
 
 pub(crate) fn load(config: &Config, may_create: bool) -> Result<Vault> {
-    let previous = config.previous_master_key.as_ref().map(|key| parse("PREVIOUS_MASTER_KEY", key)).transpose()?;
+    let previous =
+        config.previous_master_key.as_ref().map(|key| parse("KEYWHEEL_PREVIOUS_MASTER_KEY", key)).transpose()?;
     if let Some(key) = &config.master_key {
-        return Ok(Vault { current: parse("MASTER_KEY", key)?, previous });
+        return Ok(Vault { current: parse("KEYWHEEL_MASTER_KEY", key)?, previous });
     }
     let path = config.data_dir.join(FILE);
     if (may_create || previous.is_some()) && !path.exists() {

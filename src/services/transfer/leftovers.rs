@@ -40,10 +40,10 @@ pub fn check(row: &Row, source: &str, person: &mut Person) -> Result<()> {
             }
             continue;
         };
-        let cure = format!("Remove it, or name it {own_name} and use --from csv.");
+        let cure = format!("Remove it, or name it {own_name} and read the file as csv.");
         return Err(Error::invalid(
             "row",
-            format!("{column:.80} looks like {what}, and an export of {source} has no such column. {cure}"),
+            format!("{column:.80} looks like {what}, and {source} has no such column. {cure}"),
         ));
     }
     Ok(())

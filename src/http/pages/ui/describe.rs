@@ -99,9 +99,9 @@ pub fn invitations_sent(ctx: &Ctx, addresses: &[String]) -> Result<String> {
     let sent = if addresses.len() == 1 { "The invitation is on its way" } else { "The invitations are on their way" };
     Ok(match lists::kept_out(ctx, addresses)?.as_slice() {
         [] => format!("{sent}."),
-        [only] => format!("{sent}, but {only} is not allowed to sign up here."),
+        [only] => format!("{sent}, but {only} is not allowed here without an existing account."),
         [first, others @ ..] => {
-            format!("{sent}, but {first} and {} more are not allowed to sign up here.", others.len())
+            format!("{sent}, but {first} and {} more are not allowed here without an existing account.", others.len())
         }
     })
 }
