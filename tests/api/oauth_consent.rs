@@ -98,14 +98,29 @@ fn a_scope_that_was_allowed_at_one_resource_is_asked_for_again_at_another() {
 }
 
 #[test]
-fn only_the_latest_twenty_answers_are_remembered() {
+fn a_consent_that_has_grown_large_starts_afresh_and_hides_no_live_grant() {
     let (server, ann) = TestServer::with_ann();
-    let scopes: Vec<_> = (0..21).map(|n| format!("scope{n}")).collect();
-    let app = Application::create(&server, json!({"first_party": false, "scopes": scopes}));
-    for scope in &scopes {
-        ann.submit(CONSENT, &app.authorize(&ann, json!({"scope": scope})), "");
+    let scopes: Vec<_> = (0..100).map(|n| format!("{n:0100}")).collect();
+    let app = Application::create(&server, json!({"first_party": false, "scopes": ["openid"]}));
+    let allow = |scopes: &[String]| {
+        server.backend.patch(&app.path, json!({"scopes": scopes})).ok();
+        let page = app.authorize(&ann, json!({"scope": scopes.join(" ")}));
+        app.redeem(&ann.submit(CONSENT, &page, ""), Value::Null).ok();
+        let live = server.storage.rows("sessions WHERE kind = 'oauth' AND status = 'active'");
+        (ann.get("/v1/me/authorized-apps").ok()[0]["scopes"].as_array().unwrap().len(), live)
+    };
+    assert_eq!(Vec::from_iter(scopes.chunks(30).map(allow)), [(30, 1), (60, 2), (90, 3), (10, 1)]);
+}
+
+#[test]
+fn every_app_has_to_ask_again_after_a_ban() {
+    let (server, ann) = TestServer::with_ann();
+    let app = Application::create(&server, json!({"first_party": false}));
+    assert_eq!(ann.submit(CONSENT, &app.authorize(&ann, Value::Null), "").authorization(), "code");
+    for change in ["ban", "unban"] {
+        server.backend.post_empty(&format!("/users/{}/{change}", ann.user_id)).ok();
     }
-    assert_eq!(ann.get("/v1/me/authorized-apps").ok()[0]["scopes"], json!(scopes[1..]));
+    assert_eq!(app.authorize(&server.browser().sign_in(ANN), Value::Null).authorization(), "page 200");
 }
 
 #[test]

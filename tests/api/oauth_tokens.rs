@@ -184,6 +184,22 @@ fn a_grant_outlives_its_browser_session_and_follows_its_user() {
 }
 
 #[test]
+fn a_user_starts_grants_only_so_fast() {
+    let server = Setup { rate_limits: true, ..Setup::default() }.start();
+    let (app, ann) = (Application::create(&server, Value::Null), server.browser().sign_up(ANN));
+    let passed = (0..250).position(|_| app.redeem(&app.authorize(&ann, Value::Null), Value::Null).status == 429);
+    assert!(passed >= Some(100), "{passed:?}");
+}
+
+#[test]
+fn a_user_keeps_their_newest_hundred_grants_of_an_application() {
+    let (server, ann) = TestServer::with_ann();
+    let app = Application::create(&server, Value::Null);
+    let grants = Vec::from_iter((0..101).map(|_| app.tokens(&ann, Value::Null)));
+    assert_eq!([0, 1].map(|n| app.is_active(&grants[n]["refresh_token"])), [false, true]);
+}
+
+#[test]
 fn what_an_application_loses_its_grants_lose() {
     let (server, ann) = TestServer::with_ann();
     let app = Application::create(&server, Value::Null);

@@ -18,7 +18,7 @@ pub const DEVICE_CODE_LIFETIME: Millis = 10 * MINUTE;
 /// Of access tokens and ID tokens.
 pub const TOKEN_LIFETIME: Millis = 10 * MINUTE;
 /// A client that may ask for any scope could otherwise grow its consent for ever.
-const MOST_REMEMBERED: usize = 20;
+const MOST_CONSENT_BYTES: usize = 8 * 1024;
 
 /// All that a user has allowed an application. A first-party one has it too, so that it can be seen and revoked.
 #[derive(Clone, Debug)]
@@ -66,9 +66,10 @@ impl Consent {
     pub fn add(&mut self, requested: &Requested) {
         let recipient = requested.redirect_uri.as_deref().map(redirect_uri::recipient);
         self.allowed.push(Allowed { access: requested.access.clone(), recipient });
-        if self.allowed.len() > MOST_REMEMBERED {
-            self.allowed.remove(0);
-        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        serde_json::json!(*self.allowed).to_string().len() > MOST_CONSENT_BYTES
     }
 
     /// Every scope and resource, for the user's list of apps.

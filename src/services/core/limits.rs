@@ -31,10 +31,12 @@ pub enum Limit {
     Registrations,
     /// Per user: edits that are stored again for each webhook endpoint.
     AnnouncedEdits,
+    /// Per user: sign-ins to applications, each of which leaves a session.
+    Grants,
 }
 
 /// Per minute, burst, and cells of eight bytes, in the order of [`Limit`].
-const QUOTAS: [(u32, u32, usize); 8] = [
+const QUOTAS: [(u32, u32, usize); 9] = [
     (60, 30, 1 << 16),
     (600, 300, 1 << 14),
     (300, 100, 1 << 18),
@@ -43,6 +45,7 @@ const QUOTAS: [(u32, u32, usize); 8] = [
     (60, 30, 1 << 12),
     (10, 20, 1 << 12),
     (30, 60, 1 << 14),
+    (20, 100, 1 << 14),
 ];
 
 /// The size of each [`Budget`](crate::services::core::budget::Budget) of one node.

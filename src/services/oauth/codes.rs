@@ -5,6 +5,7 @@ use crate::crypto;
 use crate::domain::audit::ActorKind;
 use crate::domain::error::Effect;
 use crate::domain::event::Event;
+use crate::domain::listing::Page;
 use crate::domain::oauth::OAuthError::InvalidGrant;
 use crate::domain::oauth::access::OFFLINE_ACCESS;
 use crate::domain::oauth::application::{Application, GrantType};
@@ -14,9 +15,13 @@ use crate::domain::oauth::grant::{
 use crate::domain::session::{Session, SessionKind, SessionStatus};
 use crate::domain::user::User;
 use crate::domain::{Error, Id, Json, Result, Secret};
+use crate::services::core::limits::Limit;
 use crate::services::{Ctx, sessions};
 use crate::store::sessions::SessionQuery;
-use crate::store::{Conn, Record, Scoped};
+use crate::store::{self, Conn, Record, Scoped};
+
+/// For each user and application. A ban ends them all in one transaction, each with its webhook.
+const MOST_GRANTS: i64 = 100;
 
 /// With the grant type in it, so that neither kind of code passes for the other.
 fn id(ctx: &Ctx, grant_type: GrantType, code: &str) -> Id<Authorization> {
@@ -58,6 +63,16 @@ fn unknown() -> Error {
     InvalidGrant.because("The code is unknown, or was issued to another client.")
 }
 
+/// Ends the oldest of a locked user's grants of this application, if one more would be too many.
+fn make_room(ctx: &Ctx, tx: &mut Conn, application: &Application, user: &Id<User>) -> Result<()> {
+    let grants = SessionQuery { actor: Some(application.id.as_str()), ..SessionQuery::of_user(user) }.live();
+    let oldest = Page { limit: 1, offset: MOST_GRANTS - 1 };
+    match store::sessions::list(tx, &ctx.env.id, grants, oldest, ctx.now())?.items.pop() {
+        Some(Session { id, .. }) => sessions::end(ctx, tx, SessionQuery::one(&id), SessionStatus::Removed, &id),
+        None => Ok(()),
+    }
+}
+
 /// Starts the grant of an approved code, whose holder has proved all else. A second use revokes what the first made.
 pub fn redeem(ctx: &Ctx, tx: &mut Conn, application: &Application, found: &Authorization) -> Result<Id<Session>> {
     let Json(approval) = found.approval.as_ref().ok_or_else(unknown)?;
@@ -78,6 +93,9 @@ pub fn redeem(ctx: &Ctx, tx: &mut Conn, application: &Application, found: &Autho
     let browser =
         ctx.find(tx, &approval.session_id)?.filter(|session| session.status_at(ctx.now()) == SessionStatus::Active);
     let (browser, _) = browser.zip(ctx.find(tx, &approval.consent_id)?).ok_or_else(withdrawn)?;
+
+    ctx.app.limits.check(Limit::Grants, &user.id)?;
+    make_room(ctx, tx, application, &user.id)?;
 
     let access = code.request.access.clone();
     // Without a refresh token, the grant has nothing to outlive its first access token for.

@@ -40,6 +40,11 @@ fn organization(conn: &mut Conn, session: &Session) -> Result<Option<Id<Organiza
     Ok(memberships.pop().filter(|_| memberships.is_empty()).map(|only| only.organization_id))
 }
 
+fn end_grants(ctx: &Ctx, tx: &mut Conn, Consent { user_id, application_id, .. }: &Consent) -> Result<()> {
+    let grants = SessionQuery { actor: Some(application_id.as_str()), ..SessionQuery::of_user(user_id) };
+    sessions::end(ctx, tx, grants, SessionStatus::Revoked, user_id)
+}
+
 /// The user says yes, or has said so before.
 pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested: &Requested) -> Result<Approval> {
     let (ctx, (user, session)) = (&me.ctx, me.lock(tx)?);
@@ -47,7 +52,11 @@ pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested:
     let consent = match store::oauth::consent(tx, &user.id, &application.id)? {
         Some(consent) if consent.counts_for(application) && consent.covers(requested) => consent,
         Some(mut consent) => {
-            if !consent.counts_for(application) {
+            if consent.is_full() {
+                // They may have something that the user's list of apps will no longer show.
+                end_grants(ctx, tx, &consent)?;
+            }
+            if consent.is_full() || !consent.counts_for(application) {
                 consent.allowed.clear();
             }
             consent.add(requested);
@@ -88,8 +97,7 @@ pub fn revoke(me: &Me, application: &Id<Application>) -> Result<()> {
         let (user, _) = me.lock(tx)?;
         let consent = store::oauth::consent(tx, &user.id, application)?.ok_or_else(Error::not_found::<Consent>)?;
         consent.delete(tx)?;
-        let grants = SessionQuery { actor: Some(application.as_str()), ..SessionQuery::of_user(&user.id) };
-        sessions::end(ctx, tx, grants, SessionStatus::Revoked, &user.id)?;
+        end_grants(ctx, tx, &consent)?;
         ctx.record(tx, Event::ConsentRevoked(&consent))
     })
 }

@@ -136,8 +136,7 @@ pub fn set_banned(ctx: &Ctx, id: &Id<User>, banned: bool) -> Result<Profile> {
     change(ctx, id, if banned { UserChange::Banned } else { UserChange::Unbanned }, |tx, user| {
         user.banned = banned;
         if banned {
-            known_browsers::forget_others(ctx, tx, id)?;
-            sessions::end(ctx, tx, SessionQuery::of_user(id), SessionStatus::Revoked, id)?;
+            sign_out_everywhere(ctx, tx, id, None)?;
         }
         Ok(())
     })
