@@ -183,11 +183,11 @@ pub enum ChallengeData {
         ceremony: Ceremony,
         nickname: Option<String>,
     },
-    /// With `asks_again`, the provider was told to ask for the person's credentials even if it has a session.
+    /// With `max_age`, the provider was told to ask for the person's credentials unless it has within so many seconds.
     Provider {
         provider_id: Id<Provider>,
         redirect_url: Option<String>,
-        asks_again: bool,
+        max_age: Option<u32>,
     },
 }
 

@@ -84,6 +84,8 @@ pub struct Invitation {
     pub inviter_user_id: Option<Id<User>>,
     /// A backend named an inviter who could not have sent it, so nothing that they lose takes it away.
     pub outlives_inviter: bool,
+    /// Its address has signed up. It can still be accepted, but lets nobody else past restricted sign-up.
+    pub has_admitted: bool,
     pub redirect_url: Option<String>,
     pub status: InvitationStatus,
     pub public_metadata: Json<Metadata>,

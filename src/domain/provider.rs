@@ -146,7 +146,12 @@ impl Provider {
         let mailbox = |address: &str| address.rsplit_once('@').map(|(local, _)| local.to_ascii_lowercase());
         let is_same_mailbox = email_address.as_deref().is_some_and(|folded| mailbox(folded) == mailbox(given));
         let verified = find(&mapping.email_verified, preset.map_or("email_verified", Preset::verified_claim));
-        let email_verified = is_same_mailbox && (verified == true || verified == "true" || verified == "1");
+        // The usual flag is about the `email` claim, and says nothing of an address that is mapped from another.
+        let usual = claims["email"].as_str();
+        let is_about_it = mapping.email_verified.is_some()
+            || usual.map_or(!self.is_oidc(), |usual| usual.eq_ignore_ascii_case(given));
+        let email_verified =
+            is_same_mailbox && is_about_it && (verified == true || verified == "true" || verified == "1");
 
         let mut first_name = line(find(&mapping.first_name, "given_name"));
         let mut last_name = line(find(&mapping.last_name, "family_name"));

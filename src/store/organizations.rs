@@ -147,6 +147,20 @@ pub fn sent_by_members(
     Ok(query.filter(invitations::outlives_inviter.eq(false)).load(conn)?)
 }
 
+/// Whether the address has a pending invitation that nobody has signed up by.
+pub fn may_sign_up(conn: &mut Conn, environment: &Id<Environment>, email: &String, now: Millis) -> Result<bool> {
+    let pending = InvitationQuery { addresses: Some(std::slice::from_ref(email)), ..InvitationQuery::pending() };
+    let unused = pending.query(environment, now).filter(invitations::has_admitted.eq(false));
+    Ok(unused.count().get_result::<i64>(conn)? > 0)
+}
+
+pub fn note_sign_up(conn: &mut Conn, environment: &Id<Environment>, email: &str) -> Result<()> {
+    let rows = invitations::table.filter(invitations::environment_id.eq(environment.as_str()));
+    let rows = rows.filter(invitations::email_address.eq(email));
+    diesel::update(rows).set(invitations::has_admitted.eq(true)).execute(conn)?;
+    Ok(())
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct InvitationQuery<'a> {
     pub organization: Option<&'a Id<Organization>>,

@@ -155,6 +155,7 @@ records! {
         environment_id: Text, organization_id: Text, email_address: Text, role_id: Text,
         inviter_user_id: Nullable<Text>, redirect_url: Nullable<Text>, status: Text, public_metadata: Text,
         expires_at: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, outlives_inviter: Bool,
+        has_admitted: Bool,
     }
     Departure in departures {
         environment_id: Text, organization_id: Text, user_id: Text, last_invitation_id: Text,
@@ -199,6 +200,7 @@ scoped! {
 }
 
 diesel::allow_tables_to_appear_in_same_query!(webhook_endpoints, webhook_deliveries);
+diesel::allow_tables_to_appear_in_same_query!(external_accounts, sessions);
 
 diesel::allow_tables_to_appear_in_same_query!(
     sessions,

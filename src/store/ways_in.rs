@@ -3,14 +3,14 @@
 use diesel::prelude::*;
 
 use super::Conn;
-use super::schema::{external_accounts, known_browsers, passkeys, providers};
+use super::schema::{external_accounts, known_browsers, passkeys, providers, sessions};
 use crate::domain::counter::KnownBrowser;
 use crate::domain::environment::Environment;
 use crate::domain::external_account::ExternalAccount;
 use crate::domain::passkey::Passkey;
 use crate::domain::provider::Provider;
 use crate::domain::user::User;
-use crate::domain::{Id, Result};
+use crate::domain::{Id, Millis, Result};
 
 /// Oldest first.
 pub fn passkeys(conn: &mut Conn, user: &Id<User>) -> Result<Vec<Passkey>> {
@@ -49,6 +49,16 @@ pub fn delete_external_accounts(conn: &mut Conn, provider: &Provider) -> Result<
     users.sort_unstable();
     users.dedup();
     Ok(users)
+}
+
+/// The provider's users who have a session that proved a first factor after `since`, in the order for locking them.
+pub fn users_proved_since(conn: &mut Conn, provider: &Provider, since: Millis) -> Result<Vec<String>> {
+    let linked = external_accounts::table
+        .filter(external_accounts::environment_id.eq(provider.environment_id.as_str()))
+        .filter(external_accounts::provider_key.eq(provider.key.as_str()))
+        .select(external_accounts::user_id);
+    let recent = sessions::table.filter(sessions::user_id.eq_any(linked)).filter(sessions::first_factor_at.gt(since));
+    Ok(recent.select(sessions::user_id).distinct().order(sessions::user_id).load(conn)?)
 }
 
 /// The most recently used first.

@@ -113,6 +113,20 @@ fn an_invitation_admits_its_address_once_while_it_is_pending() {
 }
 
 #[test]
+fn an_organizations_invitation_admits_one_sign_up_and_can_still_be_accepted() {
+    let server = TestServer::start();
+    server.configure(json!({"sign_up": {"mode": "restricted"}}));
+    let organization = text(&server.backend.post("/organizations", json!({"name": "Acme"})).ok()["id"]);
+    let invitations = format!("/organizations/{organization}/invitations");
+    server.backend.post(&invitations, json!({"email_address": ANN, "role": "org:member"})).ok();
+    let ann = server.browser().sign_up(ANN);
+    server.backend.delete(&format!("/users/{}", ann.user_id)).ok();
+    let again = server.browser().post("/v1/client/sign-ups", json!({"email_address": ANN, "password": PASSWORD}));
+    assert_eq!(again.outcome(), "403 permission_denied");
+    assert_eq!(pluck(&server.backend.get(&invitations).ok(), "status"), ["pending"]);
+}
+
+#[test]
 fn users_can_be_kept_from_creating_organizations() {
     let (server, ann) = TestServer::with_ann();
     server.configure(json!({"organizations": {"users_may_create": false}}));

@@ -113,16 +113,19 @@ fn a_demand_for_a_new_sign_in_is_passed_on_to_the_users_provider() {
     let server = TestServer::start();
     let (app, provider) = (Application::create(&server, Value::Null), Provider::acme(&server));
     let long_signed_in = json!({"sub": "1", "email": ANN, "auth_time": server.seconds() - 3600});
-    for (changes, is_demanded) in
-        [(json!({"prompt": "login"}), true), (json!({"max_age": "0"}), true), (Value::Null, false)]
-    {
+    for (changes, passed_on, gets_in) in [
+        (json!({"prompt": "login", "max_age": "9"}), [Some("login"), Some("0")], false),
+        (json!({"max_age": "3599"}), [None, Some("3599")], false),
+        (json!({"max_age": "3600"}), [None, Some("3600")], true),
+        (Value::Null, [None, None], true),
+    ] {
         let mut browser = server.browser();
         let back = &app.authorize(&browser, changes).redirected_with()["redirect_url"];
         let begun = browser.post("/v1/client/sign-ins", json!({"strategy": "oauth_acme", "redirect_url": back}));
-        let there = text(&begun.body["response"]["external_verification_redirect_url"]);
-        assert_eq!(there.contains("prompt=login&max_age=0"), is_demanded);
+        let there = query(&text(&begun.body["response"]["external_verification_redirect_url"]));
+        assert_eq!(["prompt", "max_age"].map(|name| there.get(name).map(String::as_str)), passed_on);
         let end = Provider::come_back(&mut browser, &provider.approve(&server, begun, &long_signed_in));
-        assert_eq!(end != *back, is_demanded, "{end}");
+        assert_eq!(end == *back, gets_in, "{end}");
     }
 }
 

@@ -164,7 +164,11 @@ fn another_gitlab_is_discovered_from_its_issuer_and_may_tell_the_address_only_at
     gitlab.reply("/oauth/userinfo", 200, json!({"sub": "7", "name": "Ann Lee", "email": ANN, "email_verified": true}));
     let fields = json!({"provider_key": "gitlab", "issuer": format!("{}/", gitlab.url)});
     let gitlab = gitlab.register(&server, fields);
-    assert_eq!(signed_up(&gitlab.sign_in(&server, &json!({"sub": "7"})).0), json!(["Ann", "Lee", ANN, true]));
+    let (ann, _) = gitlab.sign_in(&server, &json!({"sub": "7"}));
+    assert_eq!(signed_up(&ann), json!(["Ann", "Lee", ANN, true]));
+
+    let again = ann.on_session("verify", json!({"strategy": "oauth_gitlab"})).text;
+    assert!(again.contains("prompt=login") && !again.contains("max_age"), "{again}");
 }
 
 #[test]

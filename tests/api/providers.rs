@@ -222,12 +222,47 @@ fn userinfo_says_whether_the_address_is_verified_if_the_id_token_does_not() {
 }
 
 #[test]
-fn unlinking_takes_the_fresh_proof_of_a_session_that_came_by_a_provider() {
+fn a_session_that_came_by_a_provider_loses_its_fresh_proof_with_the_link_or_the_provider() {
+    for cause in ["unlinked", "deleted"] {
+        let server = TestServer::start();
+        let (acme, user) = (Provider::acme(&server), server.create_user(ANN));
+        let (thief, owner) = (acme.sign_in(&server, &ann()).0, server.browser().sign_in(ANN));
+        let account = server.storage.select("SELECT id FROM external_accounts");
+        let reply = match cause {
+            "unlinked" => server.backend.delete(&format!("/users/{user}/external-accounts/{account}")),
+            _ => server.backend.delete(&acme.path),
+        };
+        assert!(reply.status < 300, "{reply:?}");
+        let outcomes = [thief, owner].map(|it| it.post_empty("/v1/me/totp").outcome());
+        assert_eq!(outcomes, ["403 reverification_required", "200"], "{cause}");
+    }
+}
+
+#[test]
+fn an_address_that_is_mapped_from_another_claim_does_not_borrow_the_verified_flag() {
     let server = TestServer::start();
-    let (acme, user) = (Provider::acme(&server), server.create_user(ANN));
-    let (thief, account) = (acme.sign_in(&server, &ann()).0, server.storage.select("SELECT id FROM external_accounts"));
-    assert_eq!(server.backend.delete(&format!("/users/{user}/external-accounts/{account}")).status, 204);
-    assert_eq!(thief.post_empty("/v1/me/totp").outcome(), "403 reverification_required");
+    let (acme, victim) = (Provider::acme(&server), server.create_user(ANN));
+    server.backend.patch(&acme.path, json!({"attribute_mapping": {"email_address": "preferred_username"}})).ok();
+    let signs_in_as = |email: Value| {
+        let person = json!({"sub": "1", "preferred_username": ANN, "email": email, "email_verified": true});
+        acme.sign_in(&server, &person).0.get("/v1/me").body["id"].clone()
+    };
+    assert_eq!([json!(BOB), Value::Null, json!(ANN)].map(signs_in_as), [Value::Null, Value::Null, json!(victim)]);
+}
+
+#[test]
+fn a_provider_that_promises_iss_in_its_callback_must_send_it() {
+    let server = TestServer::start();
+    let acme = Provider::acme(&server);
+    let promise = json!({"authorization_response_iss_parameter_supported": true});
+    acme.reply("/.well-known/openid-configuration", 200, changed(acme.discovery(), promise));
+    let end_with = |more: &str| {
+        let mut browser = server.browser();
+        let callback = acme.approve(&server, acme.try_begin(&browser), &ann());
+        Provider::come_back(&mut browser, &format!("{callback}{more}"))
+    };
+    assert!(end_with("").contains(FAILED));
+    assert_eq!(end_with(&format!("&iss={}", acme.url)), APP);
 }
 
 #[test]

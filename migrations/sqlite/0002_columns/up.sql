@@ -12,6 +12,8 @@ ALTER TABLE backup_codes ADD COLUMN sealed_code TEXT;
 ALTER TABLE counters ADD COLUMN set_at BIGINT NOT NULL DEFAULT 0;
 UPDATE counters SET set_at = expire_at - 2592000000;
 
+ALTER TABLE invitations ADD COLUMN has_admitted BOOLEAN NOT NULL DEFAULT FALSE;
+
 -- Earlier invitations outlive their inviter only where the audit log still shows that no user sent them.
 ALTER TABLE invitations ADD COLUMN outlives_inviter BOOLEAN NOT NULL DEFAULT FALSE;
 UPDATE invitations SET outlives_inviter = TRUE WHERE inviter_user_id IS NOT NULL AND id IN (

@@ -200,6 +200,7 @@ fn invite(
         role_id: role.id.clone(),
         inviter_user_id: inviter.cloned(),
         outlives_inviter: false,
+        has_admitted: false,
         redirect_url: new.redirect_url.as_deref().map(|url| ctx.env.redirect_url(url)).transpose()?,
         status: InvitationStatus::Pending,
         public_metadata: Json::default(),

@@ -31,6 +31,8 @@ pub struct Calls<'a> {
 /// What is configured, with the gaps filled by discovery.
 pub struct Configuration {
     pub endpoints: Endpoints,
+    /// It says that each callback has `iss` (RFC 9207).
+    pub names_issuer: bool,
     authentication: ClientAuthentication,
 }
 
@@ -94,7 +96,7 @@ impl<'a> Calls<'a> {
 
     pub fn configuration(&self, fresh: bool) -> Outcome<Configuration> {
         let (provider, mut endpoints) = (self.provider, self.provider.endpoints());
-        let mut takes_only_post = provider.preset().is_some();
+        let (mut takes_only_post, mut names_issuer) = (provider.preset().is_some(), false);
         let is_whole =
             [&endpoints.authorization_endpoint, &endpoints.token_endpoint, &endpoints.jwks_uri].map(Option::is_some);
         if provider.is_oidc() && is_whole.contains(&false) {
@@ -103,11 +105,13 @@ impl<'a> Calls<'a> {
                 self.document("discovery document", &format!("{issuer}/.well-known/openid-configuration"), fresh)?;
             let discovered = self.checked_discovery(issuer, &document)?;
             endpoints = Endpoints { issuer: None, ..endpoints }.or(discovered);
+            names_issuer = document["authorization_response_iss_parameter_supported"] == true;
             let methods = document["token_endpoint_auth_methods_supported"].as_array();
             takes_only_post |= methods.is_some_and(|methods| !methods.contains(&json!(ClientAuthentication::Basic)));
         }
         let usual = if takes_only_post { ClientAuthentication::Post } else { ClientAuthentication::Basic };
-        Ok(Configuration { endpoints, authentication: provider.details.token_endpoint_auth_method.unwrap_or(usual) })
+        let authentication = provider.details.token_endpoint_auth_method.unwrap_or(usual);
+        Ok(Configuration { endpoints, names_issuer, authentication })
     }
 
     fn checked_discovery(&self, issuer: &str, document: &Value) -> Outcome<Endpoints> {

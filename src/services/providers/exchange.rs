@@ -26,8 +26,8 @@ pub struct Returned<'a> {
 /// The trip that a browser has come back from.
 pub struct Trip<'a> {
     pub challenge: &'a Id<Challenge>,
-    /// Whether the provider was to ask for the person's credentials again.
-    pub asks_again: bool,
+    /// In seconds, if the provider was given one.
+    pub max_age: Option<u32>,
 }
 
 pub fn identify(ctx: &Ctx, provider: &Provider, trip: &Trip, returned: &Returned) -> Result<ExternalIdentity> {
@@ -50,9 +50,12 @@ fn claims(calls: &Calls, trip: &Trip, returned: &Returned) -> Outcome<Value> {
     }
     let configuration = calls.configuration(false)?;
     let endpoints = &configuration.endpoints;
-    let is_another_issuer = |issuer: &String| !returned.iss.is_empty() && returned.iss != issuer;
-    if preset != Some(Preset::Microsoft) && endpoints.issuer.as_ref().is_some_and(is_another_issuer) {
-        return Err("The callback's iss is not the provider's issuer.".to_owned());
+    let must_match = !returned.iss.is_empty() || configuration.names_issuer;
+    if must_match
+        && preset != Some(Preset::Microsoft)
+        && endpoints.issuer.as_ref().is_some_and(|own| own != returned.iss)
+    {
+        return Err("The callback's iss is missing, or is not the provider's issuer.".to_owned());
     }
 
     let (status, tokens) = calls.redeem(&configuration, returned.code, &handoff::verifier(ctx, trip.challenge))?;
@@ -80,8 +83,8 @@ fn claims(calls: &Calls, trip: &Trip, returned: &Returned) -> Outcome<Value> {
     let id_token = tokens["id_token"].as_str().ok_or("The token endpoint gave no ID token.")?;
     let mut person = id_token::verify(calls, endpoints, id_token, &handoff::nonce(ctx, trip.challenge))?;
     // Whoever sits at the browser can take `prompt` out of the address.
-    let is_stale = person["auth_time"].as_f64().is_some_and(|at| at < ((ctx.now() - FRESH_PROOF) / SECOND) as f64);
-    if trip.asks_again && is_stale {
+    let earliest = trip.max_age.map(|seconds| ctx.now() / SECOND - i64::from(seconds).max(FRESH_PROOF / SECOND));
+    if person["auth_time"].as_f64().zip(earliest).is_some_and(|(at, earliest)| at < earliest as f64) {
         return Err("The ID token's auth_time shows that the person did not sign in again.".to_owned());
     }
     let address_in = |claims: &Value| provider.read_identity(claims)?.details.email_address;

@@ -35,11 +35,15 @@ fn can_ask_again(provider: &Provider) -> bool {
     provider.is_oidc() && provider.preset().is_none_or(Preset::takes_prompt_login)
 }
 
-/// Whether it is the way back to an application that asked for a new sign-in, by `prompt=login` or `max_age`.
-fn demands_new_sign_in(ctx: &Ctx, redirect_url: &str) -> bool {
-    let query = redirect_url.strip_prefix(&format!("{}/oauth/authorize?", ctx.env.location.url)).unwrap_or_default();
-    url::form_urlencoded::parse(query.as_bytes())
-        .any(|(name, value)| name == "max_age" || (name == "prompt" && value.split(' ').any(|it| it == "login")))
+/// The `max_age` of the application that this URL leads back to, if it is one that has any. `prompt=login` is 0.
+fn max_age_in(ctx: &Ctx, redirect_url: &str) -> Option<u32> {
+    let query = redirect_url.strip_prefix(&format!("{}/oauth/authorize?", ctx.env.location.url))?;
+    let seconds = url::form_urlencoded::parse(query.as_bytes()).filter_map(|(name, value)| match &*name {
+        "prompt" => value.split(' ').any(|prompt| prompt == "login").then_some(0),
+        "max_age" => value.parse().ok(),
+        _ => None,
+    });
+    seconds.min()
 }
 
 /// A trip whose destination is known. Finding that may call the provider, so it comes before the transaction.
@@ -47,7 +51,7 @@ pub struct Handoff<'a> {
     provider: &'a Provider,
     url: Url,
     redirect_url: Option<String>,
-    wants_new_sign_in: bool,
+    max_age: Option<u32>,
 }
 
 impl<'a> Handoff<'a> {
@@ -58,28 +62,23 @@ impl<'a> Handoff<'a> {
             let url = calls::required("authorization_endpoint", &configuration.endpoints.authorization_endpoint)?;
             Url::parse(url).map_err(|error| error.to_string())
         });
-        let wants_new_sign_in = redirect_url.as_ref().is_some_and(|url| demands_new_sign_in(ctx, url));
-        Ok(Self {
-            provider,
-            url: url.map_err(|cause| calls::failure(provider, cause))?,
-            redirect_url,
-            wants_new_sign_in,
-        })
+        let max_age = redirect_url.as_ref().and_then(|url| max_age_in(ctx, url));
+        Ok(Self { provider, url: url.map_err(|cause| calls::failure(provider, cause))?, redirect_url, max_age })
     }
 
     /// Asks the provider for the person's credentials even if it has a session, where it can be asked.
     pub fn with_new_sign_in(self) -> Self {
-        Self { wants_new_sign_in: true, ..self }
+        Self { max_age: Some(0), ..self }
     }
 
     /// Returns the challenge, and where the browser goes. The caller holds the subject's lock.
     pub fn open<T>(&self, ctx: &Ctx, tx: &mut Conn, subject: &Id<T>, step: Step) -> Result<(Challenge, String)> {
         let provider = self.provider;
-        let asks_again = self.wants_new_sign_in && can_ask_again(provider);
+        let max_age = self.max_age.filter(|_| can_ask_again(provider));
         let data = ChallengeData::Provider {
             provider_id: provider.id.clone(),
             redirect_url: self.redirect_url.clone(),
-            asks_again,
+            max_age,
         };
         let challenge = challenges::insert(tx, challenges::draft(ctx, subject, step, provider.strategy(), Some(data)))?;
         let mut query = vec![
@@ -96,8 +95,12 @@ impl<'a> Handoff<'a> {
         if provider.is_oidc() {
             query.push(("nonce", nonce(ctx, &challenge.id)));
         }
-        if asks_again {
-            query.extend([("prompt", "login".to_owned()), ("max_age", "0".to_owned())]);
+        if max_age == Some(0) {
+            query.push(("prompt", "login".to_owned()));
+        }
+        // GitLab's library fails on `max_age=0` beside a prompt, or signs the person out twice.
+        if let Some(seconds) = max_age.filter(|seconds| *seconds > 0 || provider.preset() != Some(Preset::Gitlab)) {
+            query.push(("max_age", seconds.to_string()));
         }
         if provider.preset() == Some(Preset::Apple) {
             query.push(("response_mode", "form_post".to_owned()));

@@ -12,6 +12,7 @@ use crate::domain::signing_key::Algorithm;
 use crate::domain::strategy::ProviderKey;
 use crate::domain::{Code, Error, Id, Json, Result, Secret, input};
 use crate::services::Ctx;
+use crate::services::users::authority;
 use crate::store::{self, Record};
 
 const MOST_PROVIDERS: usize = 20;
@@ -248,6 +249,7 @@ pub fn delete(ctx: &Ctx, id: &Id<Provider>) -> Result<()> {
     ctx.change_environment(|tx, _| {
         let provider = ctx.get(tx, id)?;
         tx.lift_timeouts()?;
+        authority::doubt_provider(ctx, tx, &provider)?;
         provider.delete(tx)?;
         for user in store::ways_in::delete_external_accounts(tx, &provider)? {
             ctx.record(tx, Event::UserSaved(&user.into()))?;

@@ -20,7 +20,6 @@ use crate::services::outbox::challenges::{self, Recipient};
 use crate::services::outbox::messages;
 use crate::services::users::addresses::{self, Ownership};
 use crate::services::users::{self, external_accounts};
-use crate::store::organizations::InvitationQuery;
 use crate::store::{self, Conn};
 
 #[derive(Default, Deserialize, utoipa::ToSchema)]
@@ -150,11 +149,9 @@ fn first_factor(ctx: &Ctx, draft: &Draft) -> Result<Strategy> {
 fn admit(ctx: &Ctx, tx: &mut Conn, email: &String) -> Result<Option<AppInvitation>> {
     lists::check(ctx, tx, Channel::Email, email)?;
     let to_app = invitations::pending_for(ctx, tx, email)?;
-    let to_organizations =
-        InvitationQuery { addresses: Some(std::slice::from_ref(email)), ..InvitationQuery::pending() };
     if ctx.env.settings.sign_up.mode == SignUpMode::Restricted
         && to_app.is_none()
-        && to_organizations.count(tx, &ctx.env.id, ctx.now())? == 0
+        && !store::organizations::may_sign_up(tx, &ctx.env.id, email, ctx.now())?
     {
         return Err(Error::denied("Sign-up is by invitation only.").at("email_address"));
     }
@@ -216,6 +213,11 @@ fn create_user(
     let ctx = &ctx.acting_as(ActorKind::User.with_id(&user.id));
     if let Some(invitation) = invitation {
         user.public_metadata = invitations::close(ctx, tx, invitation, InvitationStatus::Accepted)?.public_metadata;
+    }
+    if let Some(email) =
+        draft.email_address.as_ref().filter(|_| ctx.env.settings.sign_up.mode == SignUpMode::Restricted)
+    {
+        store::organizations::note_sign_up(tx, &ctx.env.id, email)?;
     }
     users::insert(ctx, tx, &user)?;
     for (channel, value, ownership) in

@@ -39,7 +39,7 @@ pub enum Purpose {
 pub struct Callback {
     challenge: Id<Challenge>,
     provider_id: Id<Provider>,
-    asks_again: bool,
+    max_age: Option<u32>,
     pub purpose: Purpose,
     pub redirect_url: Option<String>,
 }
@@ -52,7 +52,7 @@ impl Callback {
         };
         let (client, id) = client.zip(handoff::challenge_named_by(ctx, state)).ok_or_else(unknown)?;
         let challenge = ctx.read(|conn| ctx.find(conn, &id))?.ok_or_else(unknown)?;
-        let Some(Json(ChallengeData::Provider { provider_id, redirect_url, asks_again })) = challenge.data else {
+        let Some(Json(ChallengeData::Provider { provider_id, redirect_url, max_age })) = challenge.data else {
             return Err(unknown());
         };
         // Each provider has its own redirect URI, so one cannot answer for another.
@@ -68,7 +68,7 @@ impl Callback {
             Me::by_client(ctx, client, Some(&subject.into())).map(|me| purpose(me.into()))
         };
         let purpose = purpose.map_err(|error| if error.code == Code::NotFound { unknown() } else { error })?;
-        Ok(Self { challenge: id, provider_id, asks_again, purpose, redirect_url })
+        Ok(Self { challenge: id, provider_id, max_age, purpose, redirect_url })
     }
 
     /// Returns the attempt, if the trip was a sign-in's.
@@ -80,7 +80,7 @@ impl Callback {
             challenge.count_try(returned.error.is_empty(), ctx.now());
             challenge.save(tx)
         })?;
-        let trip = Trip { challenge: &self.challenge, asks_again: self.asks_again };
+        let trip = Trip { challenge: &self.challenge, max_age: self.max_age };
         let identity = exchange::identify(ctx, provider, &trip, returned)?;
         // The provider took its time, and may have been turned off meanwhile.
         let env = ctx.app.refresh()?.by_id(&ctx.env.id)?;

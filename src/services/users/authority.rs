@@ -3,10 +3,11 @@
 
 use std::collections::HashMap;
 
-use crate::domain::attempt::{AttemptStatus, Proof};
+use crate::domain::attempt::{AttemptStatus, CODE_LIFETIME, Proof};
 use crate::domain::event::Event;
 use crate::domain::listing::Page;
 use crate::domain::organization::{Departure, Invitation, InvitationStatus, Membership};
+use crate::domain::provider::Provider;
 use crate::domain::session::{FRESH_PROOF, Methods, Session, SessionKind};
 use crate::domain::settings::OrganizationSettings;
 use crate::domain::strategy::Strategy;
@@ -15,7 +16,7 @@ use crate::domain::{Id, Result};
 use crate::services::Ctx;
 use crate::store::organizations::InvitationQuery;
 use crate::store::sessions::SessionQuery;
-use crate::store::{self, Conn, Record};
+use crate::store::{self, Conn, Record, Scoped};
 
 /// What a proof by this strategy could rest on now. A password has no id, and changing it abandons every attempt.
 pub(crate) fn sources(conn: &mut Conn, user: &User, strategy: Strategy) -> Result<Vec<Option<String>>> {
@@ -140,6 +141,17 @@ pub(crate) fn doubt_proofs(
     let others = SessionQuery { except, kinds: &SessionKind::OWN, ..SessionQuery::of_user(user) };
     store::sessions::age_proofs(tx, &ctx.env.id, others, method, (ctx.now() - FRESH_PROOF - 1, ctx.now()))?;
     store::attempts::expire_challenges_of_sessions(tx, user)
+}
+
+/// The same for all users of a provider that is being deleted, which may have been taken over.
+pub(crate) fn doubt_provider(ctx: &Ctx, tx: &mut Conn, provider: &Provider) -> Result<()> {
+    // An enrolment that a proof began may be open for a while after the proof has aged.
+    for id in store::ways_in::users_proved_since(tx, provider, ctx.now() - FRESH_PROOF - CODE_LIFETIME)? {
+        if let Some(user) = User::lock(tx, &ctx.env.id, &id.into())? {
+            doubt_proofs(ctx, tx, &user.id, Methods::PROVIDER, None)?;
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn revoke(ctx: &Ctx, tx: &mut Conn, id: &Id<Invitation>, reason: &str) -> Result<()> {
