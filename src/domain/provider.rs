@@ -147,9 +147,8 @@ impl Provider {
         let is_same_mailbox = email_address.as_deref().is_some_and(|folded| mailbox(folded) == mailbox(given));
         let verified = find(&mapping.email_verified, preset.map_or("email_verified", Preset::verified_claim));
         // The usual flag is about the `email` claim, and says nothing of an address that is mapped from another.
-        let usual = claims["email"].as_str();
         let is_about_it = mapping.email_verified.is_some()
-            || usual.map_or(!self.is_oidc(), |usual| usual.eq_ignore_ascii_case(given));
+            || claims["email"].as_str().is_some_and(|usual| usual.eq_ignore_ascii_case(given));
         let email_verified =
             is_same_mailbox && is_about_it && (verified == true || verified == "true" || verified == "1");
 

@@ -115,8 +115,8 @@ fn a_demand_for_a_new_sign_in_is_passed_on_to_the_users_provider() {
     let long_signed_in = json!({"sub": "1", "email": ANN, "auth_time": server.seconds() - 3600});
     for (changes, passed_on, gets_in) in [
         (json!({"prompt": "login", "max_age": "9"}), [Some("login"), Some("0")], false),
-        (json!({"max_age": "3599"}), [None, Some("3599")], false),
-        (json!({"max_age": "3600"}), [None, Some("3600")], true),
+        (json!({"max_age": "2999"}), [None, Some("2999")], false),
+        (json!({"max_age": "3000"}), [None, Some("3000")], true),
         (Value::Null, [None, None], true),
     ] {
         let mut browser = server.browser();

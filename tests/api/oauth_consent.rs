@@ -109,7 +109,9 @@ fn a_consent_that_has_grown_large_starts_afresh_and_hides_no_live_grant() {
         let live = server.storage.rows("sessions WHERE kind = 'oauth' AND status = 'active'");
         (ann.get("/v1/me/authorized-apps").ok()[0]["scopes"].as_array().unwrap().len(), live)
     };
-    assert_eq!(Vec::from_iter(scopes.chunks(30).map(allow)), [(30, 1), (60, 2), (90, 3), (10, 1)]);
+    let unused = ann.submit(CONSENT, &app.authorize(&ann, json!({"scope": "openid"})), "");
+    assert_eq!(Vec::from_iter(scopes.chunks(30).map(allow)), [(31, 1), (61, 2), (91, 3), (10, 1)]);
+    assert_eq!(app.redeem(&unused, Value::Null).outcome(), "400 invalid_grant");
 }
 
 #[test]

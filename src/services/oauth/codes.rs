@@ -92,7 +92,8 @@ pub fn redeem(ctx: &Ctx, tx: &mut Conn, application: &Application, found: &Autho
     }
     let browser =
         ctx.find(tx, &approval.session_id)?.filter(|session| session.status_at(ctx.now()) == SessionStatus::Active);
-    let (browser, _) = browser.zip(ctx.find(tx, &approval.consent_id)?).ok_or_else(withdrawn)?;
+    let consent = ctx.find(tx, &approval.consent_id)?.filter(|consent| consent.covers(&code.request));
+    let (browser, _) = browser.zip(consent).ok_or_else(withdrawn)?;
 
     ctx.app.limits.check(Limit::Grants, &user.id)?;
     make_room(ctx, tx, application, &user.id)?;

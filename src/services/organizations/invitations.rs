@@ -237,7 +237,9 @@ fn check_new(ctx: &Ctx, tx: &mut Conn, invitation: &Invitation) -> Result<()> {
         ..InvitationQuery::pending()
     };
     if same.count(tx, &ctx.env.id, ctx.now())? > 0 {
-        return Err(Code::AlreadyInvited.because("That address already has a pending invitation.").at("email_address"));
+        return Err(Code::AlreadyInvited
+            .because("That address already has a pending invitation. Revoke it to send another.")
+            .at("email_address"));
     }
     if let Some(holder) = store::users::identifying(tx, &ctx.env.id, email)?
         && store::organizations::membership(tx, id, &holder.user_id)?.is_some()

@@ -83,7 +83,7 @@ fn claims(calls: &Calls, trip: &Trip, returned: &Returned) -> Outcome<Value> {
     let id_token = tokens["id_token"].as_str().ok_or("The token endpoint gave no ID token.")?;
     let mut person = id_token::verify(calls, endpoints, id_token, &handoff::nonce(ctx, trip.challenge))?;
     // Whoever sits at the browser can take `prompt` out of the address.
-    let earliest = trip.max_age.map(|seconds| ctx.now() / SECOND - i64::from(seconds).max(FRESH_PROOF / SECOND));
+    let earliest = trip.max_age.map(|seconds| (ctx.now() - FRESH_PROOF) / SECOND - i64::from(seconds));
     if person["auth_time"].as_f64().zip(earliest).is_some_and(|(at, earliest)| at < earliest as f64) {
         return Err("The ID token's auth_time shows that the person did not sign in again.".to_owned());
     }

@@ -20,7 +20,7 @@ const FOR_USERS = {
   passkey_cancelled: "No passkey was used. Try again, or choose another way.",
   passkey_unsupported: "Passkeys do not work in this browser, or on this page.",
   no_attempt: "This attempt has expired. Start again.",
-  authentication_invalid: "This attempt has expired. Start again.",
+  authentication_invalid: "This browser has been signed out, or the attempt has expired. Start again.",
   code_not_sent: "Ask for a new code first.",
   reverification_required: "You signed in a while ago. Sign out and in again, and then set this up.",
 };
