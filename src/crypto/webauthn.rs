@@ -165,7 +165,7 @@ impl Attestation {
         }
         // The library keeps them only with an attestation. A list that it can't repeat whole would hide a way that works.
         let is_whole =
-            |all: &Vec<_>| (1..=MOST_TRANSPORTS).contains(&all.len()) && !json!(all).to_string().contains("unknown");
+            |all: &Vec<_>| (1..=MOST_TRANSPORTS).contains(&all.len()) && all.iter().all(|it| json!(it) != "unknown");
         let transports = self.reply.response.transports.clone().filter(is_whole);
         Ok(verified(Credential { transports, ..passkey.into() }))
     }
