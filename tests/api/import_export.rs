@@ -189,3 +189,21 @@ fn an_import_gives_no_permission_back_to_members_and_keeps_the_doubt_about_an_ad
     assert!(new.backend.get("/roles").text.contains("org:bills:pay"));
     assert_eq!(new.storage.rows("addresses WHERE may_be_shared"), 1);
 }
+
+#[test]
+fn the_dashboard_leaves_a_large_export_to_the_command() {
+    let server = TestServer::start();
+    keywheel::services::admin::operators::create(&server.ctx("default"), BOB, &PASSWORD.into(), None).unwrap();
+    let operator = Browser::new(&format!("{}/dashboard", server.url)).sign_in(BOB);
+    let download =
+        || operator.submit("/env/default/users/export", &operator.get("/env/default/users/export"), "format=csv");
+    assert_eq!(download().header("content-disposition"), Some(r#"attachment; filename="users.csv""#));
+    server.storage.execute(
+        "INSERT INTO organizations (id, environment_id, slug, name, admin_delete_enabled, created_at, updated_at, search,
+            public_metadata, private_metadata)
+        WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 10000)
+        SELECT 'org_' || i, id, 'slug' || i, '', TRUE, 0, 0, '', '{}', '{}' FROM n, environments WHERE slug = 'default'",
+    );
+    let refused = download();
+    assert!(refused.status == 409 && refused.text.contains("keywheel users export --environment default --format csv"));
+}
