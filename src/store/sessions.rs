@@ -9,6 +9,7 @@ use super::connect::MultiBackend;
 use super::schema::{clients, sessions};
 use crate::domain::environment::Environment;
 use crate::domain::listing::{Listing, Page};
+use crate::domain::oauth::application::Application;
 use crate::domain::organization::Organization;
 use crate::domain::session::{Client, Methods, RETENTION, Session, SessionKind, SessionStatus};
 use crate::domain::user::User;
@@ -38,6 +39,11 @@ impl<'a> SessionQuery<'a> {
 
     pub fn of_user(user: &'a Id<User>) -> Self {
         Self { user: Some(user), ..Self::default() }
+    }
+
+    /// The user's grants of this application.
+    pub fn of_grants(user: &'a Id<User>, application: &'a Id<Application>) -> Self {
+        Self { actor: Some(application.as_str()), ..Self::of_user(user) }
     }
 
     pub fn of_client(client: &'a Id<Client>) -> Self {

@@ -65,7 +65,7 @@ fn unknown() -> Error {
 
 /// Ends the oldest of a locked user's grants of this application, if one more would be too many.
 fn make_room(ctx: &Ctx, tx: &mut Conn, application: &Application, user: &Id<User>) -> Result<()> {
-    let grants = SessionQuery { actor: Some(application.id.as_str()), ..SessionQuery::of_user(user) }.live();
+    let grants = SessionQuery::of_grants(user, &application.id).live();
     let oldest = Page { limit: 1, offset: MOST_GRANTS - 1 };
     match store::sessions::list(tx, &ctx.env.id, grants, oldest, ctx.now())?.items.pop() {
         Some(Session { id, .. }) => sessions::end(ctx, tx, SessionQuery::one(&id), SessionStatus::Removed, &id),

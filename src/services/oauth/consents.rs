@@ -41,51 +41,50 @@ fn organization(conn: &mut Conn, session: &Session) -> Result<Option<Id<Organiza
 }
 
 fn end_grants(ctx: &Ctx, tx: &mut Conn, Consent { user_id, application_id, .. }: &Consent) -> Result<()> {
-    let grants = SessionQuery { actor: Some(application_id.as_str()), ..SessionQuery::of_user(user_id) };
-    sessions::end(ctx, tx, grants, SessionStatus::Revoked, user_id)
+    sessions::end(ctx, tx, SessionQuery::of_grants(user_id, application_id), SessionStatus::Revoked, user_id)
+}
+
+/// Stores a locked user's first consent to this application, with nothing allowed yet.
+fn begin(ctx: &Ctx, tx: &mut Conn, user: &Id<User>, application: &Application) -> Result<Consent> {
+    if store::oauth::consents(tx, user)?.len() >= MOST_APPS_PER_USER {
+        return Err(Code::LimitReached
+            .because(format!("You have {MOST_APPS_PER_USER} apps. Revoke one on your account page first.")));
+    }
+    let consent = Consent {
+        id: ctx.new_id(),
+        environment_id: ctx.env.id.clone(),
+        user_id: user.clone(),
+        application_id: application.id.clone(),
+        allowed: Json::default(),
+        is_implied: application.first_party,
+        created_at: ctx.now(),
+        updated_at: ctx.now(),
+    };
+    consent.insert(tx)?;
+    Ok(consent)
 }
 
 /// The user says yes, or has said so before.
 pub(super) fn give(me: &Me, tx: &mut Conn, application: &Application, requested: &Requested) -> Result<Approval> {
     let (ctx, (user, session)) = (&me.ctx, me.lock(tx)?);
     session.check_not_pending()?;
-    let consent = match store::oauth::consent(tx, &user.id, &application.id)? {
-        Some(consent) if consent.counts_for(application) && consent.covers(requested) => consent,
-        Some(mut consent) => {
-            if consent.is_full() {
-                // They may have something that the user's list of apps will no longer show.
-                end_grants(ctx, tx, &consent)?;
-            }
-            if consent.is_full() || !consent.counts_for(application) {
-                consent.allowed.clear();
-            }
-            consent.add(requested);
-            (consent.is_implied, consent.updated_at) = (application.first_party, ctx.now());
-            consent.save(tx)?;
-            ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
-            consent
-        }
-        None if store::oauth::consents(tx, &user.id)?.len() >= MOST_APPS_PER_USER => {
-            return Err(Code::LimitReached
-                .because(format!("You have {MOST_APPS_PER_USER} apps. Revoke one on your account page first.")));
-        }
-        None => {
-            let mut consent = Consent {
-                id: ctx.new_id(),
-                environment_id: ctx.env.id.clone(),
-                user_id: user.id.clone(),
-                application_id: application.id.clone(),
-                allowed: Json::default(),
-                is_implied: application.first_party,
-                created_at: ctx.now(),
-                updated_at: ctx.now(),
-            };
-            consent.add(requested);
-            consent.insert(tx)?;
-            ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
-            consent
-        }
+    let mut consent = match store::oauth::consent(tx, &user.id, &application.id)? {
+        Some(stored) => stored,
+        None => begin(ctx, tx, &user.id, application)?,
     };
+    if !consent.counts_for(application) || !consent.covers(requested) {
+        if consent.is_full() {
+            // They may have something that the user's list of apps will no longer show.
+            end_grants(ctx, tx, &consent)?;
+            consent.allowed.clear();
+        } else if !consent.counts_for(application) {
+            consent.allowed.clear();
+        }
+        consent.add(requested);
+        (consent.is_implied, consent.updated_at) = (application.first_party, ctx.now());
+        consent.save(tx)?;
+        ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
+    }
     let organization_id = if requested.access.has(ORGANIZATION) { organization(tx, &session)? } else { None };
     Ok(Approval { user_id: user.id, session_id: session.id, consent_id: consent.id, organization_id })
 }

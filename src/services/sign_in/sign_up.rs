@@ -214,8 +214,8 @@ fn create_user(
     if let Some(invitation) = invitation {
         user.public_metadata = invitations::close(ctx, tx, invitation, InvitationStatus::Accepted)?.public_metadata;
     }
-    if let Some(email) =
-        draft.email_address.as_ref().filter(|_| ctx.env.settings.sign_up.mode == SignUpMode::Restricted)
+    if ctx.env.settings.sign_up.mode == SignUpMode::Restricted
+        && let Some(email) = &draft.email_address
     {
         store::organizations::note_sign_up(tx, &ctx.env.id, email)?;
     }

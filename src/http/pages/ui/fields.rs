@@ -106,7 +106,7 @@ impl Fields {
         self.pairs().filter(|(each, _)| *each == name).map(|(_, value)| value.to_owned()).collect()
     }
 
-    /// Entries that may have a comma inside and no space, such as URLs and scopes.
+    /// Entries that may have a comma inside and no space, such as URLs.
     pub fn words(&self, name: &str) -> Vec<String> {
         let words = self.get(name).split_whitespace().map(|word| word.trim_matches(','));
         words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
