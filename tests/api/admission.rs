@@ -113,7 +113,7 @@ fn an_invitation_admits_its_address_once_while_it_is_pending() {
 }
 
 #[test]
-fn an_organizations_invitation_admits_one_sign_up_and_can_still_be_accepted() {
+fn an_organizations_invitation_admits_one_sign_up_and_stays_pending() {
     let server = TestServer::start();
     server.configure(json!({"sign_up": {"mode": "restricted"}}));
     let organization = text(&server.backend.post("/organizations", json!({"name": "Acme"})).ok()["id"]);

@@ -193,8 +193,7 @@ fn an_import_gives_no_permission_back_to_members_and_keeps_the_doubt_about_an_ad
 #[test]
 fn the_dashboard_leaves_a_large_export_to_the_command() {
     let server = TestServer::start();
-    keywheel::services::admin::operators::create(&server.ctx("default"), BOB, &PASSWORD.into(), None).unwrap();
-    let operator = Browser::new(&format!("{}/dashboard", server.url)).sign_in(BOB);
+    let operator = server.operator();
     let download =
         || operator.submit("/env/default/users/export", &operator.get("/env/default/users/export"), "format=csv");
     assert_eq!(download().header("content-disposition"), Some(r#"attachment; filename="users.csv""#));

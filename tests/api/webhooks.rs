@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use keywheel::services::admin::operators;
 
 use crate::support::*;
 
@@ -141,8 +140,8 @@ fn an_endpoint_that_fails_for_five_days_is_disabled_and_loses_no_event() {
     hook.events();
     assert!(newest_delivery(&server)["tries"][0]["error"].is_string());
     let doctor_says = |words| Install::on(server.storage.clone()).run("doctor").to_string().contains(words);
-    operators::create(&server.ctx("default"), BOB, &PASSWORD.into(), None).unwrap();
-    let overview = || Browser::new(&format!("{}/dashboard", server.url)).sign_in(BOB).get("/env/default").text;
+    let operator = server.operator();
+    let overview = || operator.get("/env/default").text;
     assert!(!doctor_says("webhook endpoint") && !overview().contains("webhook endpoint"));
     server.travel(HOUR);
     assert!(overview().contains("has been failing since"));

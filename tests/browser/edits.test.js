@@ -2,17 +2,11 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { OPERATOR, addOperator, addUser, follow, heading, signIn, startPages, submit, text } from "./support.js";
+import { addOperator, addUser, follow, heading, startPages, submit, text } from "./support.js";
 
-const { server, open } = await startPages();
+const { server, openAt } = await startPages();
 const home = `${server.url}/dashboard/env/default`;
 await addOperator(server);
-
-async function openAt(t, path) {
-  const page = await open(t);
-  await signIn(page, home + path, OPERATOR);
-  return page;
-}
 
 test("a role that was revoked while the form was open stays revoked", async (t) => {
   const { id } = await addUser(server, "ann@example.com", { roles: ["admin"] });

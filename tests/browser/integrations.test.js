@@ -6,31 +6,13 @@ import { decodeJwt } from "jose";
 import { verifyWebhook } from "keywheel/server";
 import { startReceiver } from "../support/receiver.js";
 import { eventually } from "../support/wait.js";
-import {
-  OPERATOR,
-  addOperator,
-  addUser,
-  assertAccessible,
-  follow,
-  heading,
-  row,
-  signIn,
-  startPages,
-  submit,
-  text,
-} from "./support.js";
+import { addOperator, addUser, assertAccessible, follow, heading, row, startPages, submit, text } from "./support.js";
 
-const { server, open } = await startPages();
+const { server, openAt } = await startPages();
 const home = `${server.url}/dashboard/env/default`;
 await addOperator(server);
 const ann = await addUser(server, "ann@example.com");
 await addUser(server, "bob@example.com");
-
-async function openAt(t, path) {
-  const page = await open(t);
-  await signIn(page, home + path, OPERATOR);
-  return page;
-}
 
 /** Submits a form that must be refused, and returns what it says beside the field. */
 async function refusal(page, button, name, value) {

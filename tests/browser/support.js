@@ -13,8 +13,14 @@ export const OPERATOR = "operator@example.com";
 export async function startPages(settings) {
   const [server, browser] = await Promise.all([startKeywheel(settings), launchChromium()]);
   after(() => Promise.all([browser.close(), server.remove()]));
-  return {
+  const pages = {
     server,
+    /** A page on which the operator has signed in, at a path of the default environment's dashboard. */
+    async openAt(t, path) {
+      const page = await pages.open(t);
+      await signIn(page, `${server.url}/dashboard/env/default${path}`, OPERATOR);
+      return page;
+    },
     /** A page with cookies of its own. The test fails if it logs an error or asks another host for anything. */
     async open(t, options) {
       const context = await browser.newContext(options);
@@ -40,6 +46,7 @@ export async function startPages(settings) {
       return page;
     },
   };
+  return pages;
 }
 
 export function addOperator(server, email = OPERATOR) {

@@ -202,6 +202,13 @@ impl TestServer {
         self.anyone().bearing(token)
     }
 
+    /// Makes an operator, and signs them in. Its paths are under `/dashboard`.
+    pub fn operator(&self) -> Browser {
+        let email = "operator@example.com";
+        keywheel::services::admin::operators::create(&self.ctx("default"), email, &PASSWORD.into(), None).unwrap();
+        Browser::new(&format!("{}/dashboard", self.url)).sign_in(email)
+    }
+
     pub fn browser(&self) -> Browser {
         Browser::new(&self.url)
     }
