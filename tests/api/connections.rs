@@ -44,6 +44,18 @@ fn unread_replies_use_up_only_their_callers_share() {
 }
 
 #[test]
+fn a_long_page_is_refused_before_it_is_built_once_the_share_is_used_up() {
+    let server = with_reply_budget(2 * MEGABYTE);
+    let long_page = "/v1/me/organization-memberships?limit=500";
+
+    let _held = leave_unread(&server, 1);
+
+    // The handler would have answered with a 401, which is small enough for any share.
+    assert_eq!(server.at_address(1).get(long_page).status, 429);
+    assert_eq!(server.at_address(2).get(long_page).status, 401);
+}
+
+#[test]
 fn a_full_reply_budget_refuses_only_large_replies() {
     let server = with_reply_budget(MEGABYTE);
     let _held = [1, 2].map(|address| leave_unread(&server, address));

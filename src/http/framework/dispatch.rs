@@ -1,5 +1,7 @@
 //! From a request and its route to the handler: the rate limit, the body, and the right thread.
 
+use std::net::IpAddr;
+
 use actix_web::dev::Payload;
 use actix_web::http::header;
 use actix_web::{HttpRequest, HttpResponse};
@@ -15,6 +17,8 @@ use crate::domain::Result;
 use crate::domain::base::listing::Page;
 
 const MOST_ROWS_OF_A_USUAL_PAGE: i64 = 20;
+/// With the default budget, this allows 8 MiB for a reply.
+const LARGEST_REPLIES_IN_BUDGET: usize = 16;
 
 /// Receives the request's body, within the route's limit and the caller's share of the budget.
 async fn with_body(
@@ -68,7 +72,19 @@ async fn wait_for_turn<'a>(
     let caller = state.app.limits.caller(request.ip);
     let size = expected_size(route, request);
 
-    state.reply_turns.wait_for(caller, size).await.map(Some)
+    let turn = state.reply_turns.wait_for(caller, size).await?;
+    if size == ReplySize::Large {
+        check_room_for_large_reply(state, caller)?;
+    }
+
+    Ok(Some(turn))
+}
+
+/// Refuses a caller whose unread replies leave no room for another, before the work of building it is spent.
+fn check_room_for_large_reply(state: &State, caller: Option<IpAddr>) -> Result<()> {
+    let largest = state.app.capacity.reply_bytes / LARGEST_REPLIES_IN_BUDGET;
+
+    state.reply_bytes.take(caller, largest).map(drop)
 }
 
 pub async fn run(
