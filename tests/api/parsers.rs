@@ -265,6 +265,13 @@ impl Target {
         }
     }
 
+    fn operator(&self) -> Browser {
+        let create = "operators create --email op@example.com --password-stdin";
+        self.install.feed(create, PASSWORD.as_bytes()).unwrap();
+
+        Browser::new(&format!("{}/dashboard", self.server.url)).sign_in("op@example.com")
+    }
+
     fn check_memory(&self) {
         let process =
             std::fs::read_to_string(format!("/proc/{}/status", self.server.child.id())).unwrap();
@@ -442,11 +449,11 @@ fn no_json_causes_a_fault_in_a_body_or_a_token() {
     target.check_memory();
 }
 
-/// Posts a form to a page that takes files. Its body is read before the caller is sent off to sign in.
-fn upload(target: &Target, body: &str) -> Reply {
-    Caller::new(&target.server.url)
+/// Posts a form to a page that takes files. An operator gets a 409 for one that parses, since it names no session.
+fn upload(sender: &Caller, body: &str) -> Reply {
+    sender
         .with("Content-Type", "multipart/form-data; boundary=B")
-        .send("POST", "/dashboard/env/default/logo", body.as_bytes())
+        .send("POST", "/env/default/logo", body.as_bytes())
 }
 
 const TEXT_PART: &str = "--B\r\nContent-Disposition: form-data; name=\"a\"\r\n\r\nb\r\n";
@@ -479,23 +486,34 @@ const MULTIPART_TOKENS: &[&str] = &[
 #[test]
 fn no_multipart_body_causes_a_fault() {
     let target = Target::start();
+    let operator = target.operator();
     let form = [TEXT_PART, FILE_PART, LAST_BOUNDARY].concat();
     let body = mangled(&[form.as_str()], MULTIPART_TOKENS);
 
     proptest!(seeded(200), |(body in body)| {
-        let reply = upload(&target, &body);
-        prop_assert!(matches!(reply.status, 303 | 400 | 422), "{}: {:.500}", reply.status, reply.text);
+        let reply = upload(&operator, &body);
+        prop_assert!(matches!(reply.status, 409 | 400 | 422), "{}: {:.500}", reply.status, reply.text);
     });
 
     target.check_memory();
 }
 
 #[test]
+fn a_strangers_upload_is_not_parsed() {
+    let server = TestServer::start();
+    let stranger = Caller::new(&format!("{}/dashboard", server.url));
+
+    assert_eq!(upload(&stranger, "no form at all").status, 303);
+    assert_eq!(upload(&server.operator(), "no form at all").status, 400);
+}
+
+#[test]
 fn an_upload_has_at_most_a_thousand_parts() {
     let target = Target::start();
-    let with_parts = |count| upload(&target, &(TEXT_PART.repeat(count) + LAST_BOUNDARY));
+    let operator = target.operator();
+    let with_parts = |count| upload(&operator, &(TEXT_PART.repeat(count) + LAST_BOUNDARY));
 
-    assert_eq!(with_parts(1000).status, 303);
+    assert_eq!(with_parts(1000).status, 409);
 
     let refused = with_parts(1001);
     assert_eq!(refused.status, 400);
@@ -505,6 +523,7 @@ fn an_upload_has_at_most_a_thousand_parts() {
 #[test]
 fn a_large_upload_that_never_ends_is_refused() {
     let target = Target::start();
+    let operator = target.operator();
 
     for (case, start, filler) in [
         ("no first boundary", "", "--"),
@@ -522,7 +541,7 @@ fn a_large_upload_that_never_ends_is_refused() {
     ] {
         let body = start.to_owned() + &filler.repeat(3_000_000 / filler.len());
 
-        assert_eq!(upload(&target, &body).status, 400, "{case}");
+        assert_eq!(upload(&operator, &body).status, 400, "{case}");
     }
 
     target.check_memory();

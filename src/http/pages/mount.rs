@@ -19,7 +19,8 @@ pub enum Accepts {
     Input,
     /// Anonymous input or a credential, and so limited per IP address.
     Attempts,
-    /// An upload, which may be larger than any other body, and so is also limited per IP address.
+    /// An upload, which may be larger than any other body, and so is also limited per IP address. The handler
+    /// reads it with [`PageRequest::read_form`], once it knows who sent it.
     Files,
 }
 
@@ -31,7 +32,7 @@ pub fn mount(
     handler: impl Fn(&mut PageRequest) -> Result<Reply> + Send + Sync + 'static,
 ) {
     let handler = Handler::Blocking(Arc::new(move |request| {
-        Ok(serve(request, &handler).unwrap_or_else(|error| failure(request, &error)))
+        Ok(serve(request, accepts, &handler).unwrap_or_else(|error| failure(request, &error)))
     }));
     routes.undocumented(Method::GET, path, handler.clone());
 
@@ -60,8 +61,15 @@ pub fn mount_open(routes: &mut Routes, path: &str, handler: fn(&mut PageRequest)
     }
 }
 
-fn serve(request: &Request, handler: impl Fn(&mut PageRequest) -> Result<Reply>) -> Result<Reply> {
+fn serve(
+    request: &Request,
+    accepts: Accepts,
+    handler: impl Fn(&mut PageRequest) -> Result<Reply>,
+) -> Result<Reply> {
     let mut page = PageRequest::begin(request)?;
+    if accepts != Accepts::Files {
+        page.read_form()?;
+    }
 
     handler(&mut page).or_else(|error| match error.code {
         Code::ReverificationRequired => Ok(page.redirect_via("/account/verify", &page.here())),

@@ -45,6 +45,15 @@ impl Need {
     }
 }
 
+/// Reads a posted upload if an operator sent it. Parsing megabytes is too much work to do for anyone else.
+pub fn read_operators_upload(page: &mut PageRequest) -> Result<()> {
+    if page.ctx.env.is_operators() && guard::current(page)?.is_some() {
+        page.read_form()?;
+    }
+
+    Ok(())
+}
+
 /// Runs `handler` for a signed-in operator who meets `needs`. Anyone else is refused, or is led
 /// to the page where they can sign in or prove who they are.
 pub fn serve(page: &mut PageRequest, needs: &[Need], handler: Handler) -> Result<Reply> {

@@ -40,7 +40,7 @@ mod webhooks;
 
 use request::{DashboardRequest, base};
 
-use super::mount::mount;
+use super::mount::{Accepts, mount};
 use super::ui::PageRequest;
 use crate::domain::Result;
 use crate::http::framework::reply::Reply;
@@ -51,6 +51,10 @@ pub fn routes(routes: &mut Routes) {
         for route in pages {
             let path = format!("{prefix}{}", route.path);
             mount(routes, route.accepts, &path, move |page| {
+                if route.accepts == Accepts::Files {
+                    access::read_operators_upload(page)?;
+                }
+
                 access::serve(page, route.needs, route.handler)
             });
         }

@@ -59,24 +59,14 @@ fn check_own_origin(request: &Request, own_origin: &str) -> Result<()> {
     Ok(())
 }
 
-fn read_posted_form(request: &Request) -> Result<Fields> {
-    match request.header("content-type").and_then(multipart::boundary) {
-        Some(boundary) => Fields::of_parts(multipart::parts(&request.body.bytes, boundary)?),
-        None => Fields::parse(&request.body.bytes),
-    }
-}
-
 impl<'a> PageRequest<'a> {
-    /// Reads the query and any posted form. Refuses a form from another origin, and a `redirect_url` that is not allowed.
+    /// Reads the query. Refuses a form from another origin, and a `redirect_url` that is not allowed.
     pub fn begin(request: &'a Request) -> Result<Self> {
         let ctx = request.ctx()?;
 
-        let posted = if request.method.is_safe() {
-            None
-        } else {
+        if !request.method.is_safe() {
             check_own_origin(request, &ctx.env.location.origin)?;
-            Some(read_posted_form(request)?)
-        };
+        }
 
         let query = Fields::parse(request.uri().query().unwrap_or_default().as_bytes())?;
         let destination = query
@@ -88,11 +78,27 @@ impl<'a> PageRequest<'a> {
             request,
             ctx,
             query,
-            posted,
+            posted: None,
             destination,
             nav: None,
             shown_for: None,
         })
+    }
+
+    /// Fills `posted`, if a form was posted.
+    pub fn read_form(&mut self) -> Result<()> {
+        let request = self.request;
+        if request.method.is_safe() {
+            return Ok(());
+        }
+
+        let form = match request.header("content-type").and_then(multipart::boundary) {
+            Some(boundary) => Fields::of_parts(multipart::parts(&request.body.bytes, boundary)?)?,
+            None => Fields::parse(&request.body.bytes)?,
+        };
+
+        self.posted = Some(form);
+        Ok(())
     }
 
     /// Begins a request that another site may have sent. Its form and query can't be trusted, so they are left unread.
