@@ -36,15 +36,18 @@ const SLOWEST_MINT_MILLISECONDS = 1000;
 const { values: options } = parseArgs({ options: { only: { type: "string", default: "" } } });
 giveUpAfter(30);
 
+/** With fewer checks than this, a run proves nothing. One small route gives only a few. */
+const LEAST_CHECKS = options.only ? 1 : 100;
+
 const counts = {
-  milliseconds: new Count("requests that took too much processor time", 100),
-  megabytes: new Count("requests that took too much memory", 100),
-  rows: new Count("requests that wrote too many rows", 100),
-  faults: new Count("requests that got a 5xx or no reply", 100),
+  milliseconds: new Count("requests that took too much processor time", LEAST_CHECKS),
+  megabytes: new Count("requests that took too much memory", LEAST_CHECKS),
+  rows: new Count("requests that wrote too many rows", LEAST_CHECKS),
+  faults: new Count("requests that got a 5xx or no reply", LEAST_CHECKS),
   crowds: new Count("small crowds that held too much memory", WAYS_TO_HOLD.length),
-  memory: new Count(`times that the server was over ${MEMORY_CAP_MEGABYTES} MiB`, 100),
-  refused: new Count("bystanders' mints and sign-ins that failed", 100),
-  slow: new Count(`bystanders' mints that took over ${SLOWEST_MINT_MILLISECONDS} ms`, 100),
+  memory: new Count(`times that the server was over ${MEMORY_CAP_MEGABYTES} MiB`, LEAST_CHECKS),
+  refused: new Count("bystanders' mints and sign-ins that failed", LEAST_CHECKS),
+  slow: new Count(`bystanders' mints that took over ${SLOWEST_MINT_MILLISECONDS} ms`, LEAST_CHECKS),
 };
 
 const folder = scratchFolder().path;
@@ -165,7 +168,7 @@ const stranger = anonymous(application);
 const user = await signedUp(server, application);
 
 for (const [index, route] of routes.entries()) {
-  if (index % 50 === 0) say(`route ${index + 1} of ${routes.length}`);
+  if (index % 50 === 0) say(`route ${index + 1} of ${routes.length}; at most ${peakMemory().toFixed(0)} MiB so far`);
 
   await tryInputs(route, stranger);
   await tryInputs(route, user);
