@@ -6,11 +6,12 @@ use super::{Job, Run, expire_sessions};
 use crate::domain::Result;
 use crate::services::App;
 use crate::services::admin::jobs::{self, BATCH, RULES};
+use crate::services::revocations::list;
 
 pub const JOB: Job = Job {
     name: "purge",
     schedule: "0 17 * * * *",
-    about: "Deletes dead sessions, idle clients, old attempts, messages, webhooks and audit events",
+    about: "Deletes dead sessions, idle clients, old attempts, messages, webhooks, revocations and audit events",
     work,
     watch: None,
     trouble: None,
@@ -21,23 +22,45 @@ fn work(app: &Arc<App>, run: &Run) -> Result<String> {
 
     let mut counts = Vec::new();
     for rule in &RULES {
-        let mut deleted = 0;
-        run.in_batches(|| {
-            let batch = jobs::purge_batch(app, rule)?;
-            deleted += batch;
-            Ok(batch < BATCH as usize)
-        })?;
-
-        if deleted > 0 {
-            counts.push(format!("{deleted} {}", rule.table));
-        }
+        let deleted = delete_all(run, || jobs::purge_batch(app, rule))?;
+        counts.push((deleted, rule.table));
     }
+
+    // How long a revocation is kept depends on its environment's settings.
+    let mut revocations = 0;
+    for env in &app.refresh()?.all {
+        revocations += delete_all(run, || list::purge_batch(app, &env.id))?;
+    }
+    counts.push((revocations, "revocations"));
 
     jobs::refresh_statistics(app)?;
 
-    if counts.is_empty() {
-        return Ok("deleted nothing".to_owned());
+    Ok(summary(&counts))
+}
+
+/// Repeats `delete_batch` until a batch is not full, and returns how many rows went in all.
+fn delete_all(run: &Run, delete_batch: impl Fn() -> Result<usize>) -> Result<usize> {
+    let mut deleted = 0;
+
+    run.in_batches(|| {
+        let batch = delete_batch()?;
+        deleted += batch;
+        Ok(batch < BATCH as usize)
+    })?;
+
+    Ok(deleted)
+}
+
+fn summary(counts: &[(usize, &str)]) -> String {
+    let parts: Vec<_> = counts
+        .iter()
+        .filter(|(deleted, _)| *deleted > 0)
+        .map(|(deleted, table)| format!("{deleted} {table}"))
+        .collect();
+
+    if parts.is_empty() {
+        return "deleted nothing".to_owned();
     }
 
-    Ok(format!("deleted {}", counts.join(", ")))
+    format!("deleted {}", parts.join(", "))
 }

@@ -1,4 +1,5 @@
-//! Runs the jobs. Each has its own thread, so that a long purge delays no code, and one more writes sessions' activity.
+//! Runs the jobs. Each has its own thread, so that a long purge delays no code, and one more writes what
+//! waits in memory: sessions' activity and verifiers' fetches.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,6 +14,7 @@ use crate::domain::time::MINUTE;
 use crate::domain::{Code, Error, Millis, Result};
 use crate::services::App;
 use crate::services::admin::jobs::{LEASE, Lease};
+use crate::services::keys::verifiers;
 use crate::services::sessions::activity;
 
 pub(super) const TICK: Duration = Duration::from_secs(1);
@@ -201,8 +203,7 @@ fn keep_flushing(app: &App, stop: &Stop) {
     while !stopping {
         stopping = stop.comes_within(FLUSH_EVERY);
 
-        // Refreshing keeps an idle node's JWKS current for when the database goes away.
-        if let Err(error) = activity::flush(app).and_then(|()| app.refresh()) {
+        if let Err(error) = verifiers::write_fetches(app).and_then(|()| activity::flush(app)) {
             tracing::warn!(error = error.detail(), "the database is not answering");
         }
     }

@@ -6,7 +6,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { BINARY, startKeywheel } from "../tests/support/keywheel.js";
 import { databaseUrl, startPostgres } from "../tests/support/postgres.js";
-import { fillFormat2 } from "./lib/fill.js";
+import { fillFormat3 } from "./lib/fill.js";
 
 const folder = resolve(process.argv[2]);
 mkdirSync(folder);
@@ -16,7 +16,7 @@ const server = await startKeywheel({ MASTER_KEY, PUBLIC_URL: "http://localhost:3
 const postgres = await startPostgres();
 
 try {
-  const facts = { ...(await fillFormat2(server)), made_at: Date.now() };
+  const facts = { ...(await fillFormat3(server)), made_at: Date.now() };
   writeFileSync(join(folder, "facts.json"), `${JSON.stringify(facts, null, 2)}\n`);
   await server.cli(["db", "backup", join(folder, "sqlite.db")]);
 

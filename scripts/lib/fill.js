@@ -114,7 +114,7 @@ async function addFormerMember(server) {
   return server.api("GET", `/users/${cat.id}`);
 }
 
-/** Leaves a row in every table. @param {Server} server */
+/** @param {Server} server */
 export async function fillFormat2(server) {
   const receiver = await startReceiver(() => {});
   const headers = { Authorization: `Bearer ${await server.apiKey()}`, "Idempotency-Key": "once" };
@@ -142,4 +142,12 @@ export async function fillFormat2(server) {
   };
   await receiver.stop();
   return { ...facts, ...more };
+}
+
+/** Leaves a row in every table. @param {Server} server */
+export async function fillFormat3(server) {
+  const facts = await fillFormat2(server);
+  const verifier = await server.api("POST", "/verifiers", { name: "billing" });
+
+  return { ...facts, verifier };
 }

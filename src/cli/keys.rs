@@ -16,7 +16,7 @@ pub enum Command {
     List,
     /// Make the next key active
     Rotate {
-        /// Even if a cached JWKS may lack the next key
+        /// Even if a cached JWKS or a verifier may lack the next key
         #[arg(long)]
         force: bool,
     },

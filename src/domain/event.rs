@@ -12,6 +12,7 @@ use crate::domain::admission::{AppInvitation, ListEntry};
 use crate::domain::embeds::Embed;
 use crate::domain::keys::api_key::ApiKey;
 use crate::domain::keys::signing_key::{KeyRing, SigningKey};
+use crate::domain::keys::verifier::Verifier;
 use crate::domain::oauth::application::Application;
 use crate::domain::oauth::grant::{Consent, Requested};
 use crate::domain::organizations::{Invitation, Membership, Organization, Permission, Role};
@@ -126,6 +127,7 @@ pub enum Event<'a> {
         key: &'a Id<ApiKey>,
         sessions: &'a [Id<Session>],
     },
+    VerifierChanged(VerifierChange, &'a Verifier),
     MasterKeyReplaced,
     MasterKeyReset,
 
@@ -183,6 +185,8 @@ text_enum!(ApplicationChange {
     Deleted = "oauth_application.deleted",
     SecretRotated = "oauth_application.secret_rotated",
 });
+
+text_enum!(VerifierChange { Created = "verifier.created", Updated = "verifier.updated", Deleted = "verifier.deleted" });
 
 text_enum!(TemplateChange { Created = "jwt_template.created", Updated = "jwt_template.updated", Deleted = "jwt_template.deleted" });
 

@@ -49,6 +49,7 @@ pub mod organizations;
 pub mod outbox;
 pub mod providers;
 pub mod quotas;
+pub mod revocations;
 pub mod sessions;
 pub mod sign_in;
 pub mod templates;

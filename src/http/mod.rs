@@ -8,10 +8,12 @@ mod discovery;
 mod events;
 mod framework;
 mod frontend;
+mod grace;
 mod graphql;
 mod oauth;
 mod pages;
 mod public;
+mod revocations;
 mod server;
 pub mod wire;
 

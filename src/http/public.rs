@@ -4,9 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use actix_web::http::Method;
 use actix_web::web::Bytes;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::framework::files::{JAVASCRIPT, conditional, file};
 use super::framework::openapi;
@@ -16,6 +16,7 @@ use super::framework::request::Request;
 use super::framework::routes::{Handler, ReplyFuture, Routes};
 use crate::domain::time::SECOND;
 use crate::domain::{Millis, Result};
+use crate::services::keys::verifiers;
 use crate::services::{Catalog, Env};
 
 pub(super) const WELL_KNOWN_POLICY: Policy = Policy {
@@ -53,6 +54,7 @@ fn key_routes(routes: &mut Routes) {
         "The published keys, active first",
         Handler::Direct(jwks),
         |operation| {
+            operation.reads_query::<Fetcher>();
             operation.answers::<Jwks>(200);
             operation.answers_empty(304, "The `If-None-Match` tag is current");
         },
@@ -132,12 +134,30 @@ pub(super) async fn cacheable_env(
     let env = find(request, &app.catalog())?;
     let seconds_left = (max_age(&env) - age).max(0) / SECOND;
 
-    Ok((env, format!("public, max-age={seconds_left}")))
+    let mut cache_control = format!("public, max-age={seconds_left}");
+    let grace = env.settings.sessions.outage_grace_seconds;
+    if grace > 0 {
+        cache_control += &format!(", stale-if-error={grace}");
+    }
+
+    Ok((env, cache_control))
+}
+
+#[derive(Deserialize, IntoParams)]
+struct Fetcher {
+    /// A verifier's id, to note that it has these keys. An unknown one is ignored.
+    verifier: Option<String>,
 }
 
 fn jwks(request: Request) -> ReplyFuture {
     Box::pin(async move {
         let (env, cache_control) = cacheable_env(&request, Request::env_in).await?;
+
+        if let Ok(Fetcher { verifier: Some(id) }) = request.query()
+            && request.method == Method::GET
+        {
+            verifiers::note_fetch(&request.state.app, &env, id.into());
+        }
 
         Ok(conditional(&request, &env.jwks_etag, cache_control, || {
             Reply::new(200, "application/json", env.jwks.clone())

@@ -21,7 +21,7 @@ use super::framework::gateway::{self, Gateway};
 use super::framework::routes::{Route, Routes};
 use super::framework::state::State;
 use super::{backend, frontend, graphql, pages, public};
-use super::{discovery, oauth};
+use super::{discovery, oauth, revocations};
 use crate::domain::{Error, Result};
 use crate::services::App;
 use crate::services::admin::monitoring;
@@ -47,6 +47,7 @@ fn routes(hub: &Arc<Hub>) -> Routes {
     oauth::routes(&mut routes);
     public::routes(&mut routes);
     discovery::routes(&mut routes);
+    revocations::routes(&mut routes);
     backend::routes(&mut routes);
     graphql::routes(&mut routes);
     events::routes(&mut routes, hub.clone());

@@ -16,6 +16,7 @@ pub mod outbox;
 pub mod profiles;
 pub mod providers;
 pub mod quotas;
+pub mod revocations;
 pub mod sessions;
 pub mod sign_in;
 pub mod templates;

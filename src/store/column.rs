@@ -64,6 +64,7 @@ text_columns!(
     domain::oauth::application::ApplicationSource,
     domain::oauth::grant::AuthorizationStatus,
     domain::organizations::InvitationStatus,
+    domain::revocations::RevocationKind,
     domain::sessions::SessionKind,
     domain::sessions::SessionStatus,
     domain::keys::signing_key::Algorithm,

@@ -78,6 +78,13 @@ pub fn key_ring(conn: &mut Conn, environment: &Id<Environment>) -> Result<KeyRin
     )
 }
 
+pub fn revoked_keys(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<SigningKey>> {
+    Ok(signing_keys::table
+        .filter(signing_keys::environment_id.eq(environment.as_str()))
+        .filter(signing_keys::status.eq(KeyStatus::Revoked.as_str()))
+        .load(conn)?)
+}
+
 /// Keys move out of a status before others move in, because a unique index allows one active and one next.
 pub fn save_key_ring(conn: &mut Conn, ring: &KeyRing) -> Result<()> {
     let in_order = ring

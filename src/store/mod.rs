@@ -49,6 +49,7 @@ mod postgres_url;
 mod primary;
 pub mod purge;
 mod record;
+pub mod revocations;
 mod schema;
 mod scratch;
 mod search;

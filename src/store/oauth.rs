@@ -6,7 +6,7 @@ use super::Conn;
 use super::schema::{applications, authorizations, consents};
 use crate::domain::admin::environment::Environment;
 use crate::domain::base::listing::{Listing, Page};
-use crate::domain::oauth::application::Application;
+use crate::domain::oauth::application::{Application, ApplicationSource};
 use crate::domain::oauth::grant::{Authorization, Consent};
 use crate::domain::users::User;
 use crate::domain::{Id, Result};
@@ -24,6 +24,17 @@ pub fn applications(
     };
 
     listing!(conn, page, query(), query().order(applications::id.desc()))
+}
+
+/// Those that backends and operators have made.
+pub fn managed_applications(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+) -> Result<Vec<Application>> {
+    Ok(applications::table
+        .filter(applications::environment_id.eq(environment.as_str()))
+        .filter(applications::source.eq(ApplicationSource::Managed.as_str()))
+        .load(conn)?)
 }
 
 pub fn by_client_id(

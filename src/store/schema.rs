@@ -11,6 +11,7 @@ use crate::domain::admission::{AppInvitation, ListEntry};
 use crate::domain::embeds::Embed;
 use crate::domain::keys::api_key::ApiKey;
 use crate::domain::keys::signing_key::SigningKey;
+use crate::domain::keys::verifier::Verifier;
 use crate::domain::oauth::application::Application;
 use crate::domain::oauth::grant::{Authorization, Consent, Grant};
 use crate::domain::organizations::{
@@ -19,6 +20,7 @@ use crate::domain::organizations::{
 use crate::domain::outbox::Message;
 use crate::domain::providers::Provider;
 use crate::domain::quotas::{Counter, KnownBrowser};
+use crate::domain::revocations::Revocation;
 use crate::domain::sessions::{Client, Session};
 use crate::domain::sign_in::attempt::{Attempt, Challenge};
 use crate::domain::templates::JwtTemplate;
@@ -35,7 +37,7 @@ records! {
     Environment in environments {
         slug: Text, host: Nullable<Text>, kind: Text, settings: Text, secret: Text, embed_secret: Nullable<Text>,
         jwks_cached_until: BigInt, tokens_valid_until: BigInt, revision: BigInt, created_at: BigInt,
-        longest_template_seconds: BigInt,
+        longest_template_seconds: BigInt, revocations_kept_until: BigInt,
     }
     Logo in logos {
         content_type: Text, base64: Text,
@@ -48,6 +50,10 @@ records! {
     ApiKey in api_keys {
         environment_id: Text, kind: Text, name: Nullable<Text>, secret_hash: Text, hint: Text, created_at: BigInt,
         revoked_at: Nullable<BigInt>,
+    }
+    Verifier in verifiers {
+        environment_id: Text, name: Text, secret_hash: Text, last_seen_at: Nullable<BigInt>, key_ids: Text,
+        created_at: BigInt, updated_at: BigInt,
     }
     Embed in embeds {
         environment_id: Text, name: Text, allowed_domains: Text, created_at: BigInt, updated_at: BigInt,
@@ -190,6 +196,10 @@ records! {
         environment_id: Text, action: Text, actor_kind: Text, actor_id: Nullable<Text>, target_id: Text,
         ip_address: Nullable<Text>, data: Text, created_at: BigInt,
     }
+    // After every table whose triggers look here, so that a copy of those adds no row.
+    Revocation in revocations {
+        environment_id: Text, kind: Text, subject: Text, ordinal: Nullable<BigInt>, changed_at: Nullable<BigInt>,
+    }
     JobState in jobs {
         next_run_at: BigInt, lease_holder: Nullable<Text>, lease_until: BigInt, last_run_at: Nullable<BigInt>,
         last_succeeded: Bool, last_outcome: Nullable<Text>,
@@ -200,7 +210,7 @@ scoped! {
     SigningKey, ApiKey, Embed, User, Address, Totp, BackupCode, Client, Session, Attempt, Challenge, Counter,
     Permission, Role, Organization, Membership, Invitation, Message, AuditEvent, JwtTemplate, Endpoint, Delivery,
     IdempotencyKey, Passkey, Provider, ExternalAccount, KnownBrowser, ListEntry, AppInvitation, Application, Consent,
-    Authorization, Grant
+    Authorization, Grant, Verifier
 }
 
 diesel::allow_tables_to_appear_in_same_query!(webhook_endpoints, webhook_deliveries);

@@ -126,7 +126,7 @@ impl<'a> SessionQuery<'a> {
     }
 }
 
-fn stored_live() -> diesel::expression::SqlLiteral<Bool> {
+pub(super) fn stored_live() -> diesel::expression::SqlLiteral<Bool> {
     // As an expression, so that no planner walks every live session when it has a user or an id to go by.
     sql("(sessions.status || '') IN ('active', 'pending')")
 }
@@ -361,6 +361,33 @@ pub fn mark_active(
 
     diesel::update(sessions::table.filter(stale))
         .set(changes)
+        .execute(conn)?;
+    Ok(())
+}
+
+/// Marks the sessions as expired that shorter limits end at once, if they were used since `used_since`. Those may have
+/// tokens in use, and the mark puts them on the list of revocations.
+pub fn expire_early(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    timeout: Millis,
+    lifetime: Millis,
+    used_since: Millis,
+    now: Millis,
+) -> Result<()> {
+    let is_too_old = sessions::created_at.le(now - lifetime);
+    let is_too_idle = sessions::last_active_at.le(now - timeout);
+    let expired = (
+        sessions::status.eq(SessionStatus::Expired.as_str()),
+        sessions::expire_at.eq(now),
+        sessions::sweep_at.eq(now + RETENTION),
+    );
+
+    diesel::update(sessions::table)
+        .filter(SessionQuery::default().live().condition(environment, now))
+        .filter(sessions::last_active_at.ge(used_since))
+        .filter(is_too_old.or(is_too_idle))
+        .set(expired)
         .execute(conn)?;
     Ok(())
 }

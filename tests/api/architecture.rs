@@ -8,7 +8,7 @@ const SERVICES: [&[&str]; 12] = [
     &["limits"],
     &["core"],
     &["quotas"],
-    &["keys", "profiles"],
+    &["keys", "profiles", "revocations"],
     &["outbox"],
     &["sessions", "admission"],
     &["users"],

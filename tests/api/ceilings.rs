@@ -7,7 +7,7 @@ use crate::every_table::{all_tables, let_years_pass};
 use crate::support::*;
 
 /// Only operators and backends add to these.
-const MANAGED: [&str; 15] = [
+const MANAGED: [&str; 16] = [
     "api_keys",
     "app_invitations",
     "deployment",
@@ -22,6 +22,7 @@ const MANAGED: [&str; 15] = [
     "providers",
     "roles",
     "signing_keys",
+    "verifiers",
     "webhook_endpoints",
 ];
 
@@ -63,7 +64,7 @@ const fn growing(
     }
 }
 
-const GROWING: [Growing; 23] = [
+const GROWING: [Growing; 24] = [
     growing(
         "addresses",
         Ceiling::Rows(10),
@@ -143,6 +144,7 @@ const GROWING: [Growing; 23] = [
         End::WithUser,
         register_passkey,
     ),
+    growing("revocations", Ceiling::Rate, End::Purged, sign_in_and_out),
     growing("sessions", Ceiling::Rate, End::Purged, sign_in_again),
     growing(
         "totps",
@@ -373,6 +375,14 @@ fn open_client(world: &mut World, _: usize) {
         .server
         .browser()
         .call("PUT", "/v1/client", Value::Null);
+}
+
+fn sign_in_and_out(world: &mut World, _: usize) {
+    let mut browser = world.server.browser();
+
+    if browser.try_sign_in(ANN, PASSWORD).status == 200 {
+        browser.on_session("end", Value::Null);
+    }
 }
 
 fn sign_in_again(world: &mut World, _: usize) {

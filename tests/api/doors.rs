@@ -8,7 +8,9 @@ use crate::support::*;
 
 #[test]
 fn only_the_intended_pairs_open() {
-    let (server, ann) = TestServer::with_ann();
+    let server = TestServer::start();
+    server.configure(json!({"sessions": {"outage_grace_seconds": 900}}));
+    let ann = server.browser().sign_up(ANN);
     let (tenant, access_key) = (
         Tenant::new(&server),
         server.api_key("default", ApiKeyKind::Access),
@@ -42,7 +44,13 @@ fn only_the_intended_pairs_open() {
     let own_token = app
         .post("token", json!({"grant_type": "client_credentials"}))
         .ok();
-    let credentials: [(&str, String, &[&str]); 19] = [
+    let credentials: [(&str, String, &[&str]); 21] = [
+        (
+            "verifier key",
+            ListReader::new(&server, "api").secret,
+            &["revocations"],
+        ),
+        ("grace pass", ann.cookie("__grace").unwrap(), &[]),
         (
             "OAuth access token",
             granted("access_token"),
@@ -186,6 +194,10 @@ fn only_the_intended_pairs_open() {
                 in_body("/v1/auth/continue", "attempt_token", &value),
             ),
             ("resolve", opens(tenant.resolve(&value))),
+            (
+                "revocations",
+                opens(server.bearer(&value).get("/v1/revocations")),
+            ),
             ("backend", opens(server.bearer(&value).get("/api/v1/users"))),
             (
                 "graphql",

@@ -8,7 +8,7 @@ use crate::cli::OTHER_KEY;
 use crate::promises::fixture;
 use crate::support::*;
 
-const NEWEST: &str = "format-2";
+const NEWEST: &str = "format-3";
 /// Made by triggers, and missing wherever a session has not been written since.
 const COPIES: [&str; 4] = ["user_factors", "client_token_hash", "is_current", "role_id"];
 
@@ -173,7 +173,7 @@ fn of_a_deleted_user_only_an_id_outlasts_the_purges() {
     };
     let for_a_time = "attempts.draft attempts.user_id audit_events.actor_id audit_events.data audit_events.target_id \
         authorizations.approval challenges.data challenges.recipient invitations.inviter_user_id messages.recipient \
-        messages.source_id organizations.created_by sessions.user_id webhook_deliveries.body";
+        messages.source_id organizations.created_by revocations.subject sessions.user_id webhook_deliveries.body";
     assert_eq!(traces().join(" "), for_a_time);
     let_years_pass(&server);
     assert_eq!(traces(), ["organizations.created_by"]);
@@ -193,6 +193,6 @@ fn after_idle_years_only_what_people_manage_is_left() {
     let_years_pass(&serve(&storage, &facts));
     let kept = "addresses api_keys applications backup_codes consents departures deployment embeds environments \
         external_accounts jobs jwt_templates list_entries logos memberships organizations passkeys \
-        permissions providers roles signing_keys totps users webhook_endpoints";
+        permissions providers roles signing_keys totps users verifiers webhook_endpoints";
     assert_eq!(tables_with_rows(&storage, true).join(" "), kept);
 }

@@ -73,6 +73,26 @@ fn what_format_1_stored_still_opens() {
 }
 
 #[test]
+fn what_format_3_stored_still_opens() {
+    let (server, facts) = open_and_use("format-3");
+
+    let list = server
+        .bearer(&text(&facts["verifier"]["secret"]))
+        .get("/v1/revocations")
+        .ok();
+
+    assert_eq!(list["verifier_id"], facts["verifier"]["id"]);
+    assert!(
+        list["entries"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|entry| entry["type"] == "membership"),
+        "{list}"
+    );
+}
+
+#[test]
 fn what_format_2_stored_still_opens() {
     let (server, facts) = open_and_use("format-2");
     let mut ann = server.browser();

@@ -5,7 +5,7 @@ use crate::domain::base::id::entity;
 use crate::domain::base::origin;
 use crate::domain::templates::LONGEST_LIFETIME_SECONDS;
 use crate::domain::time::{DAY, SECOND, is_ahead};
-use crate::domain::{Id, Json, Millis, Sealed, text};
+use crate::domain::{Id, Json, Millis, Sealed, revocations, text};
 
 pub const DEFAULT_SLUG: &str = "default";
 /// The reserved environment whose users are the operators.
@@ -42,6 +42,8 @@ pub struct Environment {
     pub jwks_cached_until: Millis,
     /// Until when a token minted under earlier settings may be in use.
     pub tokens_valid_until: Millis,
+    /// Until when a token minted under longer lifetimes may need the list of revocations.
+    pub revocations_kept_until: Millis,
     /// The longest lifetime among its JWT templates.
     pub longest_template_seconds: i64,
     pub revision: i64,
@@ -61,6 +63,11 @@ impl Environment {
 
     pub fn is_development(&self) -> bool {
         self.kind == EnvironmentKind::Development
+    }
+
+    /// Zero if there is none.
+    pub fn outage_grace(&self) -> Millis {
+        self.settings.sessions.outage_grace_seconds * SECOND
     }
 
     /// Whether a clock that ran ahead set the waits for caches and tokens. They then end later than even the longest
@@ -100,6 +107,11 @@ impl Environment {
     }
 
     pub fn change_settings(&mut self, settings: Settings, now: Millis) {
+        let old_reach = revocations::reach(&self.settings);
+        if revocations::reach(&settings) < old_reach {
+            self.revocations_kept_until = self.revocations_kept_until.max(now + old_reach);
+        }
+
         self.remember_lifetimes(now);
         self.settings = Json(settings);
     }

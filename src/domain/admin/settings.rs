@@ -10,7 +10,7 @@ use crate::domain::base::origin;
 use crate::domain::input::{self, in_range};
 use crate::domain::keys::signing_key::Algorithm;
 use crate::domain::oauth::access;
-use crate::domain::sessions::claims;
+use crate::domain::sessions::{claims, grace};
 use crate::domain::templates::placeholders::ClaimsTemplate;
 use crate::domain::users::address::Channel;
 use crate::domain::{Error, Result, json};
@@ -90,6 +90,9 @@ group!(SessionSettings {
     /// More claims for session tokens. A change replaces them all.
     #[serde(skip_serializing_if = "is_default")]
     claims: ClaimsTemplate = ClaimsTemplate::default(),
+    /// For how long a signed-in browser still gets tokens while the database is down.
+    #[serde(skip_serializing_if = "is_default")]
+    outage_grace_seconds: i64 = 0,
 });
 
 group!(RefreshSettings {
@@ -227,6 +230,7 @@ impl Settings {
             sessions.inactivity_timeout_seconds: 1, YEAR;
             sessions.lifetime_seconds: 1, YEAR;
             sessions.token_lifetime_seconds: 1, DAY;
+            sessions.outage_grace_seconds: 0, 3600;
             refresh_tokens.access_lifetime_seconds: 1, 7 * DAY;
             refresh_tokens.lifetime_seconds: 1, YEAR;
             refresh_tokens.reuse_grace_seconds: 0, 3600;
@@ -271,6 +275,12 @@ impl Settings {
         self.sessions
             .claims
             .check("sessions.claims", claims::RESERVED)?;
+        // The name was free in earlier releases, so it is taken only where a token can have it.
+        if self.sessions.outage_grace_seconds > 0 {
+            self.sessions
+                .claims
+                .check("sessions.claims", &[grace::READ_AT_CLAIM])?;
+        }
 
         let appearance = &mut self.appearance;
         normalize_url("app_url", &mut self.app_url)?;

@@ -170,6 +170,10 @@ impl Event<'_> {
             Self::MasterKeyReplaced => of_environment("master_key.replaced", json!({})),
             Self::MasterKeyReset => of_environment("master_key.reset", json!({})),
 
+            Self::VerifierChanged(change, verifier) => {
+                entry(change, &verifier.id, json!({"name": verifier.name}))
+            }
+
             Self::EmbedCreated(embed) => of_embed("embed.created", embed),
             Self::EmbedUpdated(embed) => of_embed("embed.updated", embed),
             Self::EmbedDeleted(embed) => plain("embed.deleted", embed),

@@ -1,4 +1,5 @@
-//! The keys that sign tokens, and the keys that backends call with.
+//! The keys that sign tokens, the keys that backends call with, and the services that verify.
 
 pub mod api_key;
 pub mod signing_key;
+pub mod verifier;

@@ -1,6 +1,6 @@
 //! The one claims builder, for every kind of session.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
@@ -92,7 +92,7 @@ pub struct SessionView {
     pub facts: Option<Value>,
 }
 
-#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct OrgClaim {
     #[schema(value_type = String)]
     pub id: Id<Organization>,

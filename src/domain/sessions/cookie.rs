@@ -6,6 +6,10 @@ pub const CLIENT: &str = "__client";
 pub const SESSION: &str = "__session";
 /// This cookie signs nobody in. It only gives a browser its own count of failures.
 pub const DEVICE: &str = "__device";
+/// The browser's last real mint, for the outage grace.
+pub const GRACE_PASS: &str = "__grace";
+/// Its user's name and addresses, for a page that is loaded during the grace.
+pub const GRACE_PROFILE: &str = "__grace_profile";
 /// What every browser keeps of one cookie, name and attributes included.
 const MOST_BYTES: usize = 4096;
 
@@ -15,6 +19,8 @@ pub struct Cookie<'a> {
     pub seconds: u32,
     /// Empty for the root.
     pub path: &'a str,
+    /// What follows `path`, for a cookie that only some routes get.
+    pub routes: &'a str,
     pub domain: Option<&'a str>,
     pub secure: bool,
 }
@@ -26,6 +32,7 @@ impl<'a> Cookie<'a> {
             name,
             seconds,
             path: &location.path,
+            routes: "",
             domain: None,
             secure: location.secure,
         }
@@ -34,6 +41,15 @@ impl<'a> Cookie<'a> {
     /// It lasts as long as browsers allow, which is longer than any session.
     pub fn client(location: &'a Location) -> Self {
         Self::own(location, CLIENT, 400 * 86_400)
+    }
+
+    /// Either cookie of the grace. They are large, so only the routes that can use them get them.
+    pub fn grace(location: &'a Location, name: &'a str) -> Self {
+        Self {
+            name,
+            routes: "/v1/client",
+            ..Self::client(location)
+        }
     }
 
     /// With a `domain` the cookie is meant for an app, so it is sent to every path.
@@ -53,7 +69,8 @@ impl<'a> Cookie<'a> {
 
     /// `None` clears the cookie.
     pub fn line(self, value: Option<&str>) -> String {
-        let path = if self.path.is_empty() { "/" } else { self.path };
+        let is_for_root = self.path.is_empty() && self.routes.is_empty();
+        let path = if is_for_root { "/" } else { self.path };
         let max_age = if value.is_some() { self.seconds } else { 0 };
         let domain_attribute = if self.domain.is_some() {
             "; Domain="
@@ -69,6 +86,7 @@ impl<'a> Cookie<'a> {
             value.unwrap_or_default(),
             "; Path=",
             path,
+            self.routes,
             "; Max-Age=",
             &max_age.to_string(),
             "; HttpOnly; SameSite=Lax",

@@ -2,6 +2,7 @@
 
 pub mod claims;
 pub mod cookie;
+pub mod grace;
 pub mod session;
 
 pub use session::*;

@@ -14,6 +14,8 @@ use crate::domain::{Code, Error, Id, Millis, Result, text};
 pub const RETENTION: Millis = 7 * DAY;
 /// How long after a factor is proved a session may make sensitive changes.
 pub const FRESH_PROOF: Millis = 10 * MINUTE;
+/// How far a session's `last_active_at` can be behind its latest use.
+pub const MOST_ACTIVITY_LAG: Millis = 15 * MINUTE;
 
 text_enum!(SessionKind { Browser = "browser", Token = "token", Impersonation = "impersonation", Identity = "identity", OAuth = "oauth" });
 
@@ -253,7 +255,7 @@ impl Session {
             Activity::Skip
         } else if times_out_soon || idle > timeout / 8 {
             Activity::WriteThrough
-        } else if idle < (timeout / 100).min(15 * MINUTE) {
+        } else if idle < (timeout / 100).min(MOST_ACTIVITY_LAG) {
             Activity::IfQuiet
         } else {
             Activity::Batch

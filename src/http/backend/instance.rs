@@ -89,7 +89,7 @@ fn list_keys(ctx: &Backend, _: &Request, page: Page) -> Result<Out<List<SigningK
 
 #[derive(Deserialize, ToSchema)]
 struct Rotation {
-    /// Rotates even though a cached JWKS may lack the next key.
+    /// Rotates even though a cached JWKS or a verifier may lack the next key.
     force: Option<bool>,
 }
 

@@ -11,6 +11,7 @@ mod roles;
 mod sessions;
 mod templates;
 mod users;
+mod verifiers;
 mod webhooks;
 
 use super::framework::policy::{Area, Cors, ErrorFormat, Policy};
@@ -37,4 +38,5 @@ pub fn routes(routes: &mut Routes) {
     routes.group("Backend: JWT templates", templates::routes);
     routes.group("Backend: webhooks", webhooks::routes);
     routes.group("Backend: instance and keys", instance::routes);
+    routes.group("Backend: verifiers", verifiers::routes);
 }

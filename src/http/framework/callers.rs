@@ -8,10 +8,11 @@ use super::prefix::nothing_here;
 use super::reply::Reply;
 use super::request::Request;
 use crate::domain::keys::api_key::ApiKeyKind;
+use crate::domain::keys::verifier::Verifier;
 use crate::domain::sessions::{Client, Session};
 use crate::domain::{Error, Id, Result};
 use crate::services::Ctx;
-use crate::services::keys::api_keys;
+use crate::services::keys::{api_keys, verifiers};
 use crate::services::limits::rates::Limit;
 use crate::services::sessions::clients;
 use crate::services::sessions::signed_in::{Me, SessionNeed};
@@ -93,6 +94,23 @@ impl Caller for Backend {
         handler: impl FnOnce(&Self) -> Result<Reply>,
     ) -> Result<Reply> {
         idempotency::run(self.0, request, |ctx| handler(&Self(ctx)))
+    }
+}
+
+/// The holder of a verifier's key.
+pub struct Verifying {
+    pub ctx: Ctx,
+    pub verifier: Id<Verifier>,
+}
+
+impl Caller for Verifying {
+    const SCHEMES: &[&str] = &["verifierKey"];
+
+    fn identify(request: &Request) -> Result<Self> {
+        let ctx = request.ctx()?;
+        let verifier = verifiers::authenticate(&ctx.env, request.bearer().unwrap_or_default())?;
+
+        Ok(Self { ctx, verifier })
     }
 }
 

@@ -2,9 +2,11 @@
 
 use crate::domain::Result;
 use crate::domain::quotas::BROWSER_KNOWN_FOR;
-use crate::domain::sessions::cookie::{Cookie, DEVICE};
+use crate::domain::sessions::cookie::{Cookie, DEVICE, GRACE_PASS, GRACE_PROFILE};
 use crate::domain::time::SECOND;
-use crate::services::sessions::mint;
+use crate::services::sessions::clients::ClientState;
+use crate::services::sessions::grace_cookies;
+use crate::services::sessions::mint::{self, SessionCookie};
 use crate::services::sign_in::attempts::HeldAttempt;
 use crate::services::{Ctx, Env};
 
@@ -19,9 +21,21 @@ pub fn client(env: &Env, value: Option<&str>) -> String {
     Cookie::client(&env.location).line(value)
 }
 
-/// The `Set-Cookie` lines of `__session`. A copy from before `cookie_domain` was set, or from the first release, would
+/// The `Set-Cookie` lines of `__session`, and of the pass that goes with it.
+pub fn session(env: &Env, cookie: Option<&SessionCookie>) -> Vec<String> {
+    let mut lines = session_token(env, cookie.map(|cookie| cookie.token.as_str()));
+
+    if env.outage_grace() > 0 {
+        let pass = cookie.and_then(|cookie| cookie.grace_pass.as_deref());
+        lines.push(Cookie::grace(&env.location, GRACE_PASS).line(pass));
+    }
+
+    lines
+}
+
+/// The lines of `__session` alone. A copy from before `cookie_domain` was set, or from the first release, would
 /// hide the shared cookie, so such copies are cleared first.
-pub fn session(env: &Env, value: Option<&str>) -> Vec<String> {
+pub fn session_token(env: &Env, value: Option<&str>) -> Vec<String> {
     let location = &env.location;
     let domain = env.settings.cookie_domain.as_deref();
     let unshared = Cookie::session(location, None);
@@ -41,10 +55,22 @@ pub fn session(env: &Env, value: Option<&str>) -> Vec<String> {
 }
 
 /// As [`session`], if there is a new token.
-pub fn renewed(env: &Env, token: Option<String>) -> Vec<String> {
-    token
-        .map(|token| session(env, Some(&token)))
+pub fn renewed(env: &Env, cookie: Option<SessionCookie>) -> Vec<String> {
+    cookie
+        .map(|cookie| session(env, Some(&cookie)))
         .unwrap_or_default()
+}
+
+/// The line that keeps the current user's name at hand for an outage, if there is a grace and such a user.
+pub fn grace_profile(env: &Env, state: &ClientState) -> Result<Option<String>> {
+    let Some(profile) = state.current_profile().filter(|_| env.outage_grace() > 0) else {
+        return Ok(None);
+    };
+
+    let value = grace_cookies::profile(env, &state.client, profile)?;
+    Ok(Some(
+        Cookie::grace(&env.location, GRACE_PROFILE).line(value.as_deref()),
+    ))
 }
 
 /// The cookies that a step of a browser's sign-in or sign-up has earned.

@@ -22,7 +22,7 @@ pub mod output;
 pub mod policy;
 pub mod prefix;
 pub mod reply;
-mod reply_turns;
+pub mod reply_turns;
 pub mod request;
 pub mod routes;
 pub mod state;

@@ -81,6 +81,7 @@ pub fn document(routes: &[Docs], about: &str, public_url: &str) -> Value {
             "schemas": schemas,
             "securitySchemes": {
                 "secretKey": {"type": "http", "scheme": "bearer", "description": "A secret key, `sk_…`"},
+                "verifierKey": {"type": "http", "scheme": "bearer", "description": "A verifier's secret, `vk_…`"},
                 "sessionToken": {"type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "A session token or an access token"},
                 "oauthClient": {"type": "http", "scheme": "basic", "description": "An application's client id and secret"},
                 "oauthToken": {"type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "An OAuth access token"},

@@ -35,6 +35,7 @@ pub enum Area {
     Backend,
     OAuth,
     Keys,
+    Revocations,
     Health,
     #[default]
     Pages,
@@ -48,6 +49,7 @@ impl Area {
             Self::Backend => "backend",
             Self::OAuth => "oauth",
             Self::Keys => "keys",
+            Self::Revocations => "revocations",
             Self::Health => "health",
             Self::Pages => "pages",
         }
@@ -56,7 +58,10 @@ impl Area {
     /// Whether a success is left out of the log. Every tab mints once a minute, and those lines would bury all others.
     /// The metrics still count them.
     pub fn is_routine(self) -> bool {
-        matches!(self, Self::Mint | Self::Keys | Self::Health)
+        matches!(
+            self,
+            Self::Mint | Self::Keys | Self::Revocations | Self::Health
+        )
     }
 }
 

@@ -13,6 +13,7 @@ use tracing_actix_web::RequestId;
 use super::body::{self, Received};
 use super::prefix::EnvironmentPrefix;
 use super::reply::Reply;
+use super::reply_turns::ReplySize;
 use super::state::State;
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::base::origin::MOST_ORIGIN_BYTES;
@@ -99,10 +100,22 @@ impl Request {
         }
     }
 
-    pub async fn run_blocking(self, handler: Blocking) -> Result<Reply> {
+    pub async fn run_blocking(self: Arc<Self>, handler: Blocking) -> Result<Reply> {
         let state = self.state.clone();
 
         state.blocking(self.ip, move || handler(&self)).await
+    }
+
+    /// As [`Request::run_blocking`], once it is the caller's turn to have a reply of that size built.
+    pub async fn read_in_turn(
+        self: Arc<Self>,
+        handler: Blocking,
+        size: ReplySize,
+    ) -> Result<Reply> {
+        let state = self.state.clone();
+        let _turn = state.reply_turn(self.ip, size).await?;
+
+        self.run_blocking(handler).await
     }
 
     /// The language in which this request is answered. There is only English so far.
@@ -202,6 +215,10 @@ impl Request {
     pub fn ctx(&self) -> Result<Ctx> {
         let env = self.env_in(&*self.state.app.refresh()?)?;
 
+        Ok(self.ctx_in(env))
+    }
+
+    pub fn ctx_in(&self, env: Arc<Env>) -> Ctx {
         let user_agent = self
             .header(header::USER_AGENT)
             .map(|agent| agent.chars().take(MOST_USER_AGENT_CHARACTERS).collect());
@@ -211,13 +228,13 @@ impl Request {
             .map(str::to_owned);
         let device_cookies = self.cookies(cookie::DEVICE);
 
-        Ok(Ctx {
+        Ctx {
             ip: self.ip,
             user_agent,
             origin,
             device_cookies,
             ..Ctx::new(&self.state.app, env, ActorKind::Anonymous)
-        })
+        }
     }
 
     /// Refuses a write from a page on another site. Every write that cookies authenticate passes this check.

@@ -23,13 +23,14 @@ type Upgrade =
     Arc<dyn Fn(Request, &HttpRequest, &mut Payload) -> Result<HttpResponse> + Send + Sync>;
 
 pub type ReplyFuture = Pin<Box<dyn Future<Output = Result<Reply>>>>;
+type FastPath = fn(Arc<Request>, Blocking) -> ReplyFuture;
 
 #[derive(Clone)]
 pub enum Handler {
     /// Runs on a blocking thread. Nearly every route.
     Blocking(Blocking),
     /// Runs on the worker, and is given the blocking handler to fall back on.
-    FastPath(fn(Request, Blocking) -> ReplyFuture, Blocking),
+    FastPath(FastPath, Blocking),
     /// Runs on the worker, and never waits long for the database.
     Direct(fn(Request) -> ReplyFuture),
     /// Takes over the connection, with the body unread.
@@ -140,7 +141,7 @@ impl Route {
     }
 
     /// Tries `fast_path` on the worker first, and gives it the route's own handler to fall back on.
-    pub fn fast_path(&mut self, fast_path: fn(Request, Blocking) -> ReplyFuture) {
+    pub fn fast_path(&mut self, fast_path: FastPath) {
         if let Handler::Blocking(fallback) = &self.handler {
             self.handler = Handler::FastPath(fast_path, fallback.clone());
         }
@@ -242,6 +243,15 @@ impl Routes {
     pub fn set_expense(&mut self, path: &str, expense: Expense) {
         for route in self.all.iter_mut().filter(|route| route.path == path) {
             route.expense = expense;
+        }
+    }
+
+    /// Gives the POST at a path a [fast path](Route::fast_path).
+    pub fn set_fast_path_of_post(&mut self, path: &str, fast_path: FastPath) {
+        let is_it = |route: &&mut Route| route.path == path && route.method == Method::POST;
+
+        for route in self.all.iter_mut().filter(is_it) {
+            route.fast_path(fast_path);
         }
     }
 

@@ -7,17 +7,21 @@ use std::time::Duration;
 use ipnet::IpNet;
 use tokio::time::timeout;
 
-use super::reply_turns::ReplyTurns;
+use super::reply_turns::{ReplySize, ReplyTurns, Turn};
 use crate::domain::{Error, Millis, Result};
 use crate::services::App;
 use crate::services::core::shared_reads::SharedReads;
 use crate::services::limits::budget::{Budget, Resource};
+use crate::services::revocations::follower::Follower;
+use crate::services::revocations::polls::Polls;
 use crate::services::sessions::mint_reads::MintReads;
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(15);
 /// How long something that can be served from memory waits for the database: longer than the pool waits between
 /// two tries to connect.
 const REFRESH_WITHIN: Duration = Duration::from_secs(2);
+/// With the default budget, this allows 8 MiB for a reply.
+const LARGEST_REPLIES_IN_BUDGET: usize = 16;
 
 pub struct State {
     pub app: Arc<App>,
@@ -25,8 +29,10 @@ pub struct State {
     pub connections: Budget,
     pub request_bytes: Budget,
     pub reply_bytes: Budget,
-    pub(super) reply_turns: ReplyTurns,
+    reply_turns: ReplyTurns,
     pub mint_reads: MintReads,
+    pub polls: Polls,
+    pub follower: Arc<Follower>,
     /// Requests that want the catalog refreshed at the same time share one read.
     refreshes: SharedReads<(), ()>,
     requests: Budget,
@@ -41,6 +47,8 @@ impl State {
             reply_turns: ReplyTurns::new(),
             requests: Budget::new(Resource::Requests, app.capacity.requests),
             mint_reads: MintReads::start(&app, workers),
+            polls: Polls::start(&app),
+            follower: Follower::start(&app),
             // There are two readers, so that one can be stuck on a connection to a database that has gone.
             refreshes: SharedReads::start(&app, 2, |app, asked| {
                 app.refresh().map(|_| asked.to_vec())
@@ -48,6 +56,20 @@ impl State {
             trusted_proxies,
             app,
         }
+    }
+
+    /// Waits for the right to build a reply.
+    pub async fn reply_turn(&self, ip: Option<IpAddr>, size: ReplySize) -> Result<Turn<'_>> {
+        let caller = self.app.limits.caller(ip);
+        let turn = self.reply_turns.wait_for(caller, size).await?;
+
+        // A caller whose unread replies leave no room for another is refused before the work of building it is spent.
+        if size == ReplySize::Large {
+            let largest = self.app.capacity.reply_bytes / LARGEST_REPLIES_IN_BUDGET;
+            self.reply_bytes.take(caller, largest)?;
+        }
+
+        Ok(turn)
     }
 
     /// Runs `work` on a blocking thread. Work that outlives its request still counts against the limit, so a hung

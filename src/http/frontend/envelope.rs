@@ -2,6 +2,7 @@
 
 use crate::domain::Result;
 use crate::domain::sessions::Client;
+use crate::http::framework::cookies;
 use crate::http::framework::output::{Out, out};
 use crate::http::wire::Envelope;
 use crate::services::Ctx;
@@ -15,15 +16,22 @@ pub fn envelope<T, const STATUS: u16>(
     client: Option<&Client>,
     response: impl Into<T>,
 ) -> Enveloped<T, STATUS> {
-    let client = match client {
-        Some(client) => Some(clients::state(ctx, client)?.into()),
-        None => None,
+    let response = response.into();
+    let Some(client) = client else {
+        return out(Envelope {
+            response,
+            client: None,
+        });
     };
 
+    let state = clients::state(ctx, client)?;
+    let cookie = cookies::grace_profile(&ctx.env, &state)?;
+
     out(Envelope {
-        response: response.into(),
-        client,
-    })
+        response,
+        client: Some(state.into()),
+    })?
+    .with_cookies(cookie)
 }
 
 /// As [`envelope`], for a signed-in user. One who called with a token has no client.

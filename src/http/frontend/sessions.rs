@@ -16,6 +16,7 @@ use crate::http::framework::input::Body;
 use crate::http::framework::output::{Out, out};
 use crate::http::framework::request::Request;
 use crate::http::framework::routes::Routes;
+use crate::http::grace;
 use crate::http::wire::{Session, Side};
 use crate::services::limits::rates::Limit;
 use crate::services::sessions::signed_in::{Me, SessionNeed};
@@ -34,14 +35,18 @@ pub fn routes(routes: &mut Routes) {
             touch,
         )
         .body_is_optional();
-    routes.post(&path("/end"), "Sign out", |browser, request, ()| {
-        sign_out(browser, request, SessionStatus::Ended)
-    });
-    routes.post(
-        &path("/remove"),
-        "Sign out, and drop the session from the client",
-        |browser, request, ()| sign_out(browser, request, SessionStatus::Removed),
-    );
+    routes
+        .post(&path("/end"), "Sign out", |browser, request, ()| {
+            sign_out(browser, request, SessionStatus::Ended)
+        })
+        .fast_path(grace::api_sign_out);
+    routes
+        .post(
+            &path("/remove"),
+            "Sign out, and drop the session from the client",
+            |browser, request, ()| sign_out(browser, request, SessionStatus::Removed),
+        )
+        .fast_path(grace::api_sign_out);
     routes
         .post(
             &path("/verify"),

@@ -1,5 +1,7 @@
 //! The mint: the one route that has to be fast.
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 use utoipa::ToSchema;
 
@@ -7,7 +9,7 @@ use crate::domain::admin::audit::ActorKind;
 use crate::domain::json::nullable;
 use crate::domain::organizations::Organization;
 use crate::domain::templates::JwtTemplate;
-use crate::domain::{Id, Result};
+use crate::domain::{Code, Id, Result, text};
 use crate::http::framework::callers::Minter;
 use crate::http::framework::cookies;
 use crate::http::framework::input::Body;
@@ -16,8 +18,10 @@ use crate::http::framework::policy::Area;
 use crate::http::framework::reply::Reply;
 use crate::http::framework::request::{Blocking, Request};
 use crate::http::framework::routes::{ReplyFuture, Routes};
+use crate::http::grace;
 use crate::http::wire::Token;
 use crate::services::Ctx;
+use crate::services::sessions::grace::{Grace, no_grace};
 use crate::services::sessions::mint::{Mint, Minted};
 
 /// A longer body is parsed on a blocking thread, where it holds up no other mint. The usual one has an id at most.
@@ -108,11 +112,34 @@ async fn try_mint(request: &Request) -> Option<Result<Reply>> {
     Some(minted.and_then(|minted| render(&ctx, minted)?.into_reply()))
 }
 
-fn mint_on_fast_path(request: Request, fallback: Blocking) -> ReplyFuture {
+fn mint_in_grace(request: &Request, ctx: &Ctx, grace: Option<&Grace>) -> Result<Reply> {
+    let grace =
+        grace.ok_or_else(|| Code::SessionNotActive.because(text!("errors.session.over")))?;
+    if request.body.bytes.len() > MOST_FAST_PATH_BYTES {
+        return Err(no_grace("the body is too long"));
+    }
+
+    let jwt = grace.mint(&request.json::<TokenRequest>()?.mint(request))?;
+
+    // The pass is left as it is, since only a read of the session may prolong it.
+    let cookies = if jwt.len() <= ctx.env.session_cookie_room {
+        cookies::session_token(&ctx.env, Some(&jwt))
+    } else {
+        Vec::new()
+    };
+
+    Ok(Reply::json(200, &Token::from(jwt))?.with_cookies(cookies))
+}
+
+fn mint_on_fast_path(request: Arc<Request>, fallback: Blocking) -> ReplyFuture {
     Box::pin(async move {
-        match try_mint(&request).await {
-            Some(reply) => reply,
-            None => request.run_blocking(fallback).await,
-        }
+        let from_database = async {
+            match try_mint(&request).await {
+                Some(reply) => reply,
+                None => request.clone().run_blocking(fallback).await,
+            }
+        };
+
+        grace::fall_back(&request, from_database, mint_in_grace).await
     })
 }

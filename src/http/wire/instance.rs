@@ -75,12 +75,14 @@ impl Instance {
             appearance: _,
         } = settings;
 
-        // `audience` and `claims` are shown even while they are unset, when the stored form leaves them out.
+        // These are shown even while they are unset, when the stored form leaves them out.
         let audience = json!(sessions.audience);
         let claims = json!(sessions.claims);
+        let grace = sessions.outage_grace_seconds;
         let mut sessions = json!(sessions);
         sessions["audience"] = audience;
         sessions["claims"] = claims;
+        sessions["outage_grace_seconds"] = grace.into();
 
         // The stored form also leaves out `members_edit_metadata` while it is on.
         let members_edit_metadata = organizations.members_edit_metadata;

@@ -6,6 +6,7 @@ mod integrations;
 mod oauth;
 mod sessions;
 mod sign_in_methods;
+mod verifiers;
 
 use serde::Serialize;
 use serde_json::{Map, Value, json};
@@ -21,6 +22,7 @@ pub use integrations::*;
 pub use oauth::*;
 pub use sessions::*;
 pub use sign_in_methods::*;
+pub use verifiers::*;
 
 pub use crate::services::views::*;
 

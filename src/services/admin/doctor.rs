@@ -11,6 +11,7 @@ use crate::delivery::{Sms, Transports};
 use crate::domain::admin::environment::{Deployment, Environment, EnvironmentKind, Location};
 use crate::domain::admin::job::JobState;
 use crate::domain::admin::warnings;
+use crate::domain::keys::verifier;
 use crate::domain::time::{self, HOUR};
 use crate::domain::users::address::Channel;
 use crate::domain::{Error, Millis, Result};
@@ -117,6 +118,10 @@ fn examine_contents(report: &mut Report, config: &Config, db: &Db) -> Result<()>
             examine_claims(report, db, &check, &environment)?;
         }
 
+        if let Ok(Some(warning)) = db.read(|conn| verifier_warning(conn, &environment, now)) {
+            report.warn(&check, warning);
+        }
+
         for endpoint in db.read(|conn| store::webhooks::endpoints(conn, &environment.id))? {
             if let Some(trouble) = endpoint.warning(now) {
                 report.warn(&check, trouble);
@@ -138,6 +143,18 @@ fn examine_contents(report: &mut Report, config: &Config, db: &Db) -> Result<()>
     }
 
     Ok(())
+}
+
+/// A ring that can't be read is reported by [`examine_keys`].
+fn verifier_warning(
+    conn: &mut Conn,
+    environment: &Environment,
+    now: Millis,
+) -> Result<Option<String>> {
+    let ring = store::environments::key_ring(conn, &environment.id)?;
+    let verifiers = store::revocations::verifiers(conn, &environment.id)?;
+
+    Ok(verifier::warning(&verifiers, &ring, environment, now))
 }
 
 fn examine_storage(report: &mut Report, db: &Db) -> Result<()> {

@@ -11,7 +11,8 @@ use crate::domain::admin::settings::{Settings, SignUpMode};
 use crate::domain::base::origin;
 use crate::domain::event::Event;
 use crate::domain::keys::signing_key::{Algorithm, KeyRing};
-use crate::domain::sessions::SessionStatus;
+use crate::domain::revocations;
+use crate::domain::sessions::{MOST_ACTIVITY_LAG, SessionStatus};
 use crate::domain::time::SECOND;
 use crate::domain::users::passkey;
 use crate::domain::{Code, Error, Json, Millis, Result, input};
@@ -57,6 +58,7 @@ impl Prepared {
             embed_secret: None,
             jwks_cached_until: 0,
             tokens_valid_until: 0,
+            revocations_kept_until: 0,
             longest_template_seconds: 0,
             revision: rand::random(),
             created_at: app.now(),
@@ -256,6 +258,15 @@ fn apply_to_sessions(
     if timeout < old.sessions.inactivity_timeout_seconds || lifetime < old.sessions.lifetime_seconds
     {
         tx.lift_timeouts()?;
+        let used_since = now - revocations::reach(old) - MOST_ACTIVITY_LAG;
+        store::sessions::expire_early(
+            tx,
+            &ctx.env.id,
+            timeout * SECOND,
+            lifetime * SECOND,
+            used_since,
+            now,
+        )?;
         store::sessions::shorten(tx, &ctx.env.id, timeout * SECOND, lifetime * SECOND, now)?;
     }
 

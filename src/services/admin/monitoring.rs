@@ -5,10 +5,13 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
+use crate::domain::keys::verifier;
 use crate::domain::time::SECOND;
 use crate::domain::{Error, Result};
-use crate::services::App;
+use crate::services::{App, Env};
 use crate::store;
+
+type ByEnvironment = Family<[(&'static str, String); 1], Gauge>;
 
 /// The OpenMetrics text. Works from memory while the database is down.
 pub fn render(app: &App) -> Result<String> {
@@ -16,6 +19,7 @@ pub fn render(app: &App) -> Result<String> {
     app.metrics.register(&mut registry);
     register_database_gauges(app, &mut registry);
     register_signing_key_gauges(app, &mut registry);
+    register_verifier_gauge(app, &mut registry);
 
     let mut text = String::new();
     encode(&mut text, &registry).map_err(Error::fault)?;
@@ -64,8 +68,6 @@ fn register_database_gauges(app: &App, registry: &mut Registry) {
 }
 
 fn register_signing_key_gauges(app: &App, registry: &mut Registry) {
-    type ByEnvironment = Family<[(&'static str, String); 1], Gauge>;
-
     let age = ByEnvironment::default();
     let time_left = ByEnvironment::default();
 
@@ -91,4 +93,42 @@ fn register_signing_key_gauges(app: &App, registry: &mut Registry) {
         "Time to the next rotation; negative when overdue",
         time_left,
     );
+}
+
+fn register_verifier_gauge(app: &App, registry: &mut Registry) {
+    let behind = ByEnvironment::default();
+
+    for env in app.catalog().tenants() {
+        if let Some(count) = verifiers_behind(app, env) {
+            behind
+                .get_or_create(&[("environment", env.slug.clone())])
+                .set(count as i64);
+        }
+    }
+
+    registry.register(
+        "verifiers_behind",
+        "Verifiers that lack the next key, in the last week before it signs",
+        behind,
+    );
+}
+
+/// `None` if the database can't tell.
+fn verifiers_behind(app: &App, env: &Env) -> Option<usize> {
+    if !verifier::rotation_is_near(&env.ring, env, app.now()) {
+        return Some(0);
+    }
+    if !app.db.seems_reachable() {
+        return None;
+    }
+
+    let all = app
+        .db
+        .read(|conn| store::revocations::verifiers(conn, &env.id))
+        .ok()?;
+    Some(
+        all.iter()
+            .filter(|verifier| verifier.is_behind(&env.ring))
+            .count(),
+    )
 }

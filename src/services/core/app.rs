@@ -1,5 +1,6 @@
 //! What one process holds. Losing it loses nothing, since all lasting state is in the database.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{Duration, UNIX_EPOCH};
@@ -19,6 +20,7 @@ use crate::domain::admin::environment::Location;
 use crate::domain::base::id::Entity;
 use crate::domain::base::outbound::OutboundRule;
 use crate::domain::event::Event;
+use crate::domain::keys::verifier::{KeyFetch, Verifier};
 use crate::domain::time::{self, Clock};
 use crate::domain::{Error, Id, Millis, Result};
 use crate::services::limits::budget::{Budget, Resource};
@@ -55,6 +57,8 @@ pub struct App {
     /// An account's passwords are checked one at a time.
     pub(crate) password_turns: Turns,
     pub(crate) activity: ActivityLog,
+    /// Each verifier's latest fetch of the keys, until it is written.
+    pub(crate) key_fetches: Mutex<HashMap<Id<Verifier>, KeyFetch>>,
     pub(crate) catalog: RwLock<Arc<Catalog>>,
     pub(crate) reloading: Mutex<()>,
     /// When the latest read began that showed the catalog to be current.
@@ -120,6 +124,7 @@ impl App {
             call_shares: NestedShares::new(most_calls_out),
             password_turns: Turns::default(),
             activity: ActivityLog::default(),
+            key_fetches: Mutex::default(),
             catalog: RwLock::default(),
             reloading: Mutex::default(),
             confirmed_at: AtomicI64::default(),

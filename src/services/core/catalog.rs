@@ -10,18 +10,19 @@ use parking_lot::Mutex;
 use serde_json::Value;
 
 use crate::crypto;
-use crate::crypto::jwt::Verifier;
+use crate::crypto::jwt;
 use crate::crypto::keys::Signer;
 use crate::crypto::seal::{MasterKey, Vault};
 use crate::domain::admin::brand::Brand;
 use crate::domain::admin::environment::{DEFAULT_SLUG, Environment, Location, OPERATORS_SLUG};
 use crate::domain::base::origin;
 use crate::domain::keys::signing_key::KeyRing;
+use crate::domain::keys::verifier::Verifier;
 use crate::domain::providers::Provider;
 use crate::domain::sessions::cookie::Cookie;
 use crate::domain::templates::JwtTemplate;
 use crate::domain::{Code, Error, Id, Millis, Result, Secret, input, text};
-use crate::store::{Conn, environments};
+use crate::store::{Conn, environments, revocations};
 
 const MOST_REDIRECT_URL_BYTES: usize = 4096;
 
@@ -41,7 +42,9 @@ pub struct Env {
     pub(crate) provider_documents: Mutex<HashMap<String, (Millis, Value)>>,
     /// The longest token that fits the `__session` cookie.
     pub session_cookie_room: usize,
-    verifiers: HashMap<String, Verifier>,
+    /// By the hash of each one's secret.
+    pub(crate) verifier_ids: HashMap<String, Id<Verifier>>,
+    public_keys: HashMap<String, jwt::Verifier>,
     root_secret: Secret,
     embed_domains: Vec<String>,
 }
@@ -64,10 +67,13 @@ impl Env {
             .ok_or_else(|| Error::fault("the active key has no private part"))?;
 
         let mut keys = Vec::new();
-        let mut verifiers = HashMap::new();
+        let mut public_keys = HashMap::new();
         for key in ring.published() {
             let jwk: Jwk = serde_json::from_str(&key.public_jwk).map_err(Error::fault)?;
-            verifiers.insert(key.id.to_string(), Verifier::public(&jwk, key.algorithm)?);
+            public_keys.insert(
+                key.id.to_string(),
+                jwt::Verifier::public(&jwk, key.algorithm)?,
+            );
             keys.push(jwk);
         }
         let jwks = serde_json::to_string(&JwkSet { keys }).map_err(Error::fault)?;
@@ -92,14 +98,18 @@ impl Env {
             providers: environments::providers(conn, &row.id)?,
             provider_documents: Mutex::default(),
             jwks,
-            verifiers,
+            verifier_ids: revocations::verifiers(conn, &row.id)?
+                .into_iter()
+                .map(|verifier| (verifier.secret_hash, verifier.id))
+                .collect(),
+            public_keys,
             ring,
             row,
         })
     }
 
-    pub(crate) fn verifier(&self, kid: &str) -> Option<&Verifier> {
-        self.verifiers.get(kid)
+    pub(crate) fn public_key(&self, kid: &str) -> Option<&jwt::Verifier> {
+        self.public_keys.get(kid)
     }
 
     /// A hash that only this environment can compute. The first part says what it is for.
@@ -109,7 +119,12 @@ impl Env {
 
     /// For secrets that are too many to seal again whenever the master key is replaced.
     pub(crate) fn vault(&self) -> Result<Vault> {
-        let key = MasterKey::parse(&self.keyed_hash(&["vault"]).into());
+        self.vault_for(&["vault"])
+    }
+
+    /// A vault whose key only this environment can derive, and only from the same `purpose`.
+    pub(crate) fn vault_for(&self, purpose: &[&str]) -> Result<Vault> {
+        let key = MasterKey::parse(&self.keyed_hash(purpose).into());
 
         Ok(Vault {
             current: key.ok_or_else(|| Error::fault("a derived key has the wrong length"))?,

@@ -78,7 +78,10 @@ impl Ctx {
     pub(crate) fn write<T>(&self, mut work: impl FnMut(&mut Conn) -> Result<T>) -> Result<T> {
         let outcome = self.app.db.write(|tx| {
             self.note_effect(tx)?;
-            work(tx)
+            let value = work(tx)?;
+
+            store::revocations::date_new(tx, self.now())?;
+            Ok(value)
         });
 
         self.app.outbox.ring_if_expected();

@@ -13,6 +13,7 @@ type Labels<const N: usize> = [(&'static str, &'static str); N];
 
 pub struct Metrics {
     mints: Family<Labels<1>, Counter>,
+    grace_mints: Counter,
     replies: Family<[(&'static str, u16); 1], Counter>,
     latency: Family<Labels<1>, Histogram>,
     jobs: Family<Labels<2>, Counter>,
@@ -26,6 +27,7 @@ impl Default for Metrics {
 
         Self {
             mints: Family::default(),
+            grace_mints: Counter::default(),
             replies: Family::default(),
             latency,
             jobs: Family::default(),
@@ -36,6 +38,10 @@ impl Default for Metrics {
 impl Metrics {
     pub fn minted(&self, kind: SessionKind) {
         self.mints.get_or_create(&[("kind", kind.as_str())]).inc();
+    }
+
+    pub fn minted_in_grace(&self) {
+        self.grace_mints.inc();
     }
 
     pub fn answered(&self, area: &'static str, status: u16, took: Duration) {
@@ -50,6 +56,11 @@ impl Metrics {
             "mints",
             "Tokens signed, by kind of session",
             self.mints.clone(),
+        );
+        registry.register(
+            "grace_mints",
+            "Tokens signed under the outage grace",
+            self.grace_mints.clone(),
         );
         registry.register(
             "http_responses",

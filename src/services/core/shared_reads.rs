@@ -3,6 +3,7 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use tokio::sync::oneshot;
@@ -29,12 +30,22 @@ pub struct SharedReads<Question, Answer> {
 
 impl<Question: Send + 'static, Answer: Send + 'static> SharedReads<Question, Answer> {
     pub fn start(app: &Arc<App>, threads: usize, read: Read<Question, Answer>) -> Self {
+        Self::start_with_rests(app, threads, Duration::ZERO, read)
+    }
+
+    /// As [`SharedReads::start`], where a thread rests after each trip that has emptied the queue.
+    pub fn start_with_rests(
+        app: &Arc<App>,
+        threads: usize,
+        rest: Duration,
+        read: Read<Question, Answer>,
+    ) -> Self {
         let (queue, waiting) = unbounded();
 
         for _ in 0..threads {
             let app = app.clone();
             let waiting = waiting.clone();
-            std::thread::spawn(move || serve(&app, &waiting, read));
+            std::thread::spawn(move || serve(&app, &waiting, rest, read));
         }
 
         Self {
@@ -59,6 +70,7 @@ impl<Question: Send + 'static, Answer: Send + 'static> SharedReads<Question, Ans
 fn serve<Question, Answer>(
     app: &App,
     waiting: &Receiver<(Question, Asker<Answer>)>,
+    rest: Duration,
     read: Read<Question, Answer>,
 ) {
     while let Ok(first) = waiting.recv() {
@@ -66,6 +78,8 @@ fn serve<Question, Answer>(
             .chain(waiting.try_iter())
             .filter(|(_, asker)| !asker.reply.is_closed());
         let (questions, askers): (Vec<_>, Vec<_>) = still_waiting.take(MOST_PER_TRIP).unzip();
+
+        let has_emptied_queue = askers.len() < MOST_PER_TRIP;
 
         // A send fails only if that request has given up meanwhile.
         match read(app, &questions) {
@@ -79,6 +93,10 @@ fn serve<Question, Answer>(
                     asker.reply.send(Err(Error::fault(error.detail()))).ok();
                 }
             }
+        }
+
+        if has_emptied_queue && !rest.is_zero() {
+            std::thread::sleep(rest);
         }
     }
 }

@@ -1,13 +1,15 @@
 //! Rotating, revoking and importing keys. The rules are in [`KeyRing`]; the environment's row is the lock.
 
+use super::verifiers;
 use crate::crypto::keys::{self, Signer};
 use crate::domain::admin::environment::Environment;
 use crate::domain::admin::settings::Settings;
 use crate::domain::event::Event;
 use crate::domain::keys::signing_key::{Algorithm, KeyRing, KeyStatus, SigningKey};
+use crate::domain::keys::verifier;
 use crate::domain::{Code, Error, Id, Millis, Result, Secret};
 use crate::services::{App, Ctx};
-use crate::store::environments::{key_ring, save_key_ring};
+use crate::store::environments::{key_ring, revoked_keys, save_key_ring};
 use crate::store::{Conn, Record};
 
 /// A private key that is not in a ring yet. Making one is slow, so it happens before the transaction.
@@ -81,6 +83,10 @@ pub fn list(ctx: &Ctx) -> Vec<KeyState> {
         .published()
         .map(|key| state(key, &ctx.env.ring, &ctx.env))
         .collect()
+}
+
+pub fn revoked(ctx: &Ctx) -> Result<Vec<SigningKey>> {
+    ctx.read(|conn| revoked_keys(conn, &ctx.env.id))
 }
 
 /// Makes a change of the environment that may publish a new next key.
@@ -161,12 +167,14 @@ fn promote(
 
 /// Returns the key that now signs.
 pub fn rotate(ctx: &Ctx, force: bool) -> Result<KeyState> {
+    let verifiers = verifiers::list(ctx)?;
     let check = |ring: &KeyRing| {
         if force {
-            Ok(())
-        } else {
-            ring.check_next_is_ready(ctx.now())
+            return Ok(());
         }
+
+        ring.check_next_is_ready(ctx.now())?;
+        verifier::check_none_behind(&verifiers, ring)
     };
 
     // The first check spares making a key for nothing. The one under the lock decides.

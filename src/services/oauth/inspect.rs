@@ -12,6 +12,7 @@ use crate::domain::oauth::Params;
 use crate::domain::oauth::access::{self, Access, OFFLINE_ACCESS, OPENID};
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{Grant, TOKEN_LIFETIME};
+use crate::domain::revocations::RevocationKind;
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Session, SessionKind, SessionStatus};
 use crate::domain::time::{SECOND, is_ahead};
@@ -20,8 +21,8 @@ use crate::services::quotas::counters;
 use crate::services::sessions::refresh_tokens::RefreshToken;
 use crate::services::sessions::{self, verify};
 use crate::services::{Ctx, profiles};
-use crate::store::session_view;
 use crate::store::sessions::SessionQuery;
+use crate::store::{revocations, session_view};
 
 /// A client's own token has no grant to end, so its `jti` is marked until it has expired.
 const REVOKED: &str = "revoked access token";
@@ -234,6 +235,17 @@ fn describe_refresh_token(
     })))
 }
 
+fn revoke_own_token(ctx: &Ctx, jti: &str) -> Result<()> {
+    ctx.write(|tx| {
+        if counters::is_marked(ctx, tx, REVOKED, jti)? {
+            return Ok(());
+        }
+
+        counters::mark(ctx, tx, REVOKED, jti, TOKEN_LIFETIME)?;
+        revocations::add(tx, &ctx.env.id, RevocationKind::AccessToken, jti)
+    })
+}
+
 /// Either of a grant's tokens ends the whole grant, even after it has expired. Text that is no token is not an error.
 pub fn revoke(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<()> {
     let application = clients::authenticate(ctx, basic, params, clients::get)?;
@@ -243,9 +255,14 @@ pub fn revoke(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<()> {
     let grant = match AccessToken::read(ctx, text) {
         Some(token) if token.client_id != application.client_id => return Err(not_its_own()),
         Some(AccessToken {
+            grant: None,
+            is_current: false,
+            ..
+        }) => return Ok(()),
+        Some(AccessToken {
             grant: None, jti, ..
         }) => {
-            return ctx.write(|tx| counters::mark(ctx, tx, REVOKED, &jti, TOKEN_LIFETIME));
+            return revoke_own_token(ctx, &jti);
         }
         Some(token) => token.grant,
         None => RefreshToken::read(ctx, SessionKind::OAuth, text)

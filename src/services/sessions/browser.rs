@@ -1,11 +1,12 @@
 //! What a browser does with the sessions that it holds.
 
+use super::activity;
 use super::clients::{
     self, current_session, find, own_session, save_current_if_changed, set_current,
 };
 use super::lifecycle::{self, SessionDetail};
+use super::mint::{self, SessionCookie};
 use super::signed_in::Me;
-use super::{activity, mint};
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::organizations::{Organization, organization};
 use crate::domain::sessions::claims::SessionView;
@@ -126,7 +127,7 @@ pub fn destroy(ctx: &Ctx, client: &Client) -> Result<()> {
 }
 
 /// A new `__session` cookie for the browser's current session, or `None` to clear it.
-pub fn handshake(ctx: &Ctx, cookies: &[Secret]) -> Result<Option<String>> {
+pub fn handshake(ctx: &Ctx, cookies: &[Secret]) -> Result<Option<SessionCookie>> {
     let Some(client) = find(ctx, cookies)? else {
         return Ok(None);
     };

@@ -9,6 +9,7 @@ use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::time::DAY;
 use crate::domain::{Code, Error, Id, Result, Secret, text};
 use crate::services::Ctx;
+use crate::services::profiles::Profile;
 use crate::store::sessions::SessionQuery;
 use crate::store::{self, Conn, Record, Scoped};
 
@@ -24,6 +25,28 @@ pub struct ClientState {
     pub sign_up: Option<Attempt>,
     /// The first factors that the environment has on.
     pub first_factors: Vec<Strategy>,
+}
+
+impl ClientState {
+    /// A client that is not stored, and holds nothing.
+    pub fn empty(ctx: &Ctx) -> Self {
+        Self {
+            client: blank(ctx).0,
+            sessions: Vec::new(),
+            current_session_id: None,
+            sign_in: None,
+            sign_up: None,
+            first_factors: Vec::new(),
+        }
+    }
+
+    /// The user of the current session.
+    pub fn current_profile(&self) -> Option<&Profile> {
+        let is_current =
+            |detail: &&SessionDetail| Some(&detail.session.id) == self.current_session_id.as_ref();
+
+        self.sessions.iter().find(is_current)?.profile.as_ref()
+    }
 }
 
 /// The client of the first `__client` cookie that is valid here. A browser may send several.

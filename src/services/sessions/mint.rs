@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::activity;
 use super::clients::{self, is_owner};
 use super::custom_claims::Subject;
 use super::mint_reads::{MintReads, Wanted};
+use super::{activity, grace_cookies};
 use crate::domain::organizations::{Organization, not_a_member};
 use crate::domain::sessions::claims::{Claims, SessionView};
 use crate::domain::sessions::{Activity, Session, SessionKind, SessionStatus};
@@ -24,8 +24,14 @@ pub struct Mint {
 
 pub struct Minted {
     pub jwt: String,
-    /// The new `__session` cookie, if this mint renews it.
-    pub cookie: Option<String>,
+    /// `None` unless this mint renews the `__session` cookie.
+    pub cookie: Option<SessionCookie>,
+}
+
+/// A value for the `__session` cookie, with the pass that lets a node renew it during an outage.
+pub struct SessionCookie {
+    pub token: String,
+    pub grace_pass: Option<String>,
 }
 
 impl Mint {
@@ -145,7 +151,7 @@ impl Mint {
                 .as_ref()
                 .is_none_or(|wanted| *wanted == session.organization_id);
         let cookie = if renews_cookie {
-            Some(fit_cookie(ctx, view, claims, &jwt)?)
+            Some(cookie_with(ctx, view, claims, &jwt, now)?)
         } else {
             None
         };
@@ -212,17 +218,40 @@ pub(crate) fn sign(ctx: &Ctx, view: &SessionView, claims: &impl Serialize) -> Re
     ctx.env.signer.sign(claims)
 }
 
-/// A value for the `__session` cookie.
-pub fn cookie(ctx: &Ctx, view: &SessionView) -> Result<String> {
-    let mut claims = session_claims(ctx, view, ctx.now());
+pub fn cookie(ctx: &Ctx, view: &SessionView) -> Result<SessionCookie> {
+    let now = ctx.now();
+    let mut claims = session_claims(ctx, view, now);
+
     match add_custom_claims(ctx, view, &mut claims) {
         // Claims that are too large would not fit anyway, and must not keep the user from signing in.
-        Err(error) if error.code == Code::ParamInvalid => {}
+        Err(error) if error.code == Code::ParamInvalid => {
+            let jwt = sign(ctx, view, &claims)?;
+            let token = fit_cookie(ctx, view, claims, &jwt)?;
+
+            return Ok(SessionCookie {
+                token,
+                grace_pass: None,
+            });
+        }
         outcome => outcome?,
     }
 
     let jwt = sign(ctx, view, &claims)?;
-    fit_cookie(ctx, view, claims, &jwt)
+    cookie_with(ctx, view, claims, &jwt, now)
+}
+
+/// `jwt` is the token that has these claims.
+fn cookie_with(
+    ctx: &Ctx,
+    view: &SessionView,
+    claims: Claims,
+    jwt: &str,
+    now: Millis,
+) -> Result<SessionCookie> {
+    Ok(SessionCookie {
+        grace_pass: grace_cookies::pass(ctx, view, &claims, jwt, now)?,
+        token: fit_cookie(ctx, view, claims, jwt)?,
+    })
 }
 
 /// Returns `jwt` if it fits in a cookie. Otherwise signs it again without its custom claims, and then without `org`.

@@ -5,6 +5,8 @@ pub mod activity;
 pub mod browser;
 pub mod clients;
 pub mod custom_claims;
+pub mod grace;
+pub mod grace_cookies;
 mod lifecycle;
 pub mod mint;
 pub mod mint_reads;

@@ -46,7 +46,7 @@ pub(crate) fn signed_here<'a>(ctx: &Ctx, token: &'a str) -> Result<Unverified<'a
     };
     let Some(verifier) = token
         .header_text("kid")
-        .and_then(|kid| ctx.env.verifier(kid))
+        .and_then(|kid| ctx.env.public_key(kid))
     else {
         return Err(refusal(
             UNKNOWN_KEY,

@@ -153,6 +153,8 @@ fn start_session(ctx: &Ctx, tx: &mut Conn, held: &mut HeldAttempt, mut user: Use
 
     if let Some(client) = client {
         held.credential = Some(clients::attach(ctx, tx, client, &mut session)?);
+        // The session's view must have the new cookie's hash, which its grace pass is sealed for.
+        client.save(tx)?;
         held.device_cookie = Some(known_browsers::remember(ctx, tx, &user.id)?);
     }
 

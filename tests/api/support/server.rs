@@ -38,6 +38,14 @@ pub struct Storage {
     clock: Arc<TestClock>,
 }
 
+pub struct OpenTransaction(keywheel::store::Conn);
+
+impl OpenTransaction {
+    pub fn commit(mut self) {
+        self.0.batch_execute("COMMIT").unwrap();
+    }
+}
+
 impl Storage {
     pub fn new() -> Arc<Self> {
         Self::on(std::env::var("KEYWHEEL_TEST_POSTGRES").ok())
@@ -86,6 +94,14 @@ impl Storage {
 
     pub fn execute(&self, sql: &str) {
         self.connect().batch_execute(sql).unwrap();
+    }
+
+    /// Runs `sql` in a transaction that stays open.
+    pub fn begin(&self, sql: &str) -> OpenTransaction {
+        let mut conn = self.connect();
+        conn.batch_execute(&format!("BEGIN; {sql}")).unwrap();
+
+        OpenTransaction(conn)
     }
 
     /// Holds up every write to `clients` until the result is dropped.

@@ -16,12 +16,14 @@ use std::ops::ControlFlow;
 
 use super::guard;
 use super::mount::Accepts::{self, Attempts, Input, Nothing};
+use super::mount::failure;
 use super::mount::mount;
 use super::ui::{Link, Nav, PageRequest};
 use crate::domain::users::address::Channel::{Email, Sms};
 use crate::domain::{Result, say};
 use crate::http::framework::reply::Reply;
 use crate::http::framework::routes::Routes;
+use crate::http::grace;
 use crate::services::profiles::{self, Profile};
 use crate::services::sessions::signed_in::SessionNeed;
 use request::AccountRequest;
@@ -160,6 +162,9 @@ pub fn routes(routes: &mut Routes) {
     });
 
     mount(routes, Input, "/sign-out", sign_out);
+    routes.set_fast_path_of_post("/sign-out", |request, handler| {
+        Box::pin(grace::sign_out(request, handler, failure))
+    });
 }
 
 fn open_invitation(page: &mut PageRequest) -> Result<Reply> {

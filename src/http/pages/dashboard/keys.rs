@@ -2,13 +2,15 @@
 
 use super::request::DashboardRequest;
 use super::timeline::{self, status};
+use super::verifiers::verifiers_card;
 use crate::domain::admin::warnings;
 use crate::domain::keys::signing_key::{KeyStatus, SigningKey};
+use crate::domain::keys::verifier;
 use crate::domain::time::SECOND;
 use crate::domain::{Error, Result};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
-use crate::services::keys::signing_keys;
+use crate::services::keys::{signing_keys, verifiers};
 
 fn published_keys_card(page: &DashboardRequest) -> Html {
     let env = &page.acting.env;
@@ -54,7 +56,11 @@ fn timeline_card(page: &DashboardRequest) -> Html {
 }
 
 pub fn show(page: &DashboardRequest) -> Result<Reply> {
-    let body = html![timeline_card(page), published_keys_card(page)];
+    let body = html![
+        timeline_card(page),
+        verifiers_card(page)?,
+        published_keys_card(page)
+    ];
     let actions = html![
         action(&page.url("/keys/import"), "Import key"),
         main_action(&page.url("/keys/rotate"), "Rotate now")
@@ -70,19 +76,39 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     )
 }
 
+/// The checkbox that overrides a reason to wait, if there is one.
+fn force_field(page: &DashboardRequest) -> Result<Option<Field>> {
+    let ring = &page.acting.env.ring;
+    let mut risks = Vec::new();
+
+    let wait = ring.next.ready_at - page.ctx.now();
+    if wait > 0 {
+        risks.push(format!(
+            "For up to {}, a verifier whose cached JWKS lacks the next key may refuse new tokens.",
+            span(wait)
+        ));
+    }
+
+    if let Some(names) = verifier::names_behind(&verifiers::list(&page.acting)?, ring) {
+        risks.push(format!("These verifiers have not fetched it: {names}."));
+    }
+
+    let label = if wait > 0 {
+        "Rotate although the next key is very new"
+    } else {
+        "Rotate although some verifiers lack the next key"
+    };
+
+    Ok((!risks.is_empty()).then(|| Field::checkbox("force", label, false).hint(&risks.join(" "))))
+}
+
 pub fn rotate(page: &DashboardRequest) -> Result<Reply> {
     let about = "The next key starts signing, and a new next key is published. \
         The active key retires, and its tokens stay good until they expire.";
     let mut form = Form::new("Rotate the signing key?", about, "Rotate key");
 
-    let wait = page.acting.env.ring.next.ready_at - page.ctx.now();
-    if wait > 0 {
-        let risk = format!(
-            "For up to {}, a verifier whose cached JWKS lacks the next key may refuse new tokens.",
-            span(wait)
-        );
-        let force = Field::checkbox("force", "Rotate although the next key is very new", false);
-        form = form.field(force.hint(&risk));
+    if let Some(force) = force_field(page)? {
+        form = form.field(force);
     }
 
     form.apply(page, &page.url("/keys"), "The key is rotated.", |posted| {
@@ -107,7 +133,7 @@ pub fn revoke(page: &DashboardRequest) -> Result<Reply> {
         _ => "Every token that it signed stops being accepted.",
     };
     let consequence = format!(
-        "{effect} Nobody is signed out. Verifiers that cache the JWKS may trust it for up to {} more. \
+        "{effect} Nobody is signed out. A verifier that does not follow the list of revocations may trust it for up to {} more. \
          This cannot be undone.",
         span(env.settings.signing_keys.jwks_max_age_seconds * SECOND),
     );

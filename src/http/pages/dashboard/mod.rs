@@ -36,6 +36,7 @@ mod templates;
 mod timeline;
 mod user;
 mod users;
+mod verifiers;
 mod webhooks;
 
 use request::{DashboardRequest, base};

@@ -5,11 +5,13 @@ use super::{chart, first_steps};
 use crate::delivery::Transports;
 use crate::domain::Result;
 use crate::domain::base::listing::Page;
+use crate::domain::keys::verifier;
 use crate::domain::users::address::Channel;
 use crate::domain::webhooks::Endpoint;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::admin::statistics::{self, Day};
+use crate::services::keys::verifiers;
 use crate::services::organizations;
 use crate::services::outbox::messages;
 use crate::services::sessions::{self, SessionFilter};
@@ -32,6 +34,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         lacks_mail.then(|| note(Tone::Warn, Transports::how_to_add(Channel::Email))),
         messages::trouble(&ctx.app)?.map(|trouble| note(Tone::Bad, trouble)),
         webhook_troubles(page)?,
+        verifier_trouble(page)?,
         page.warnings(),
         figures(page, users.total)?,
         charts(page)?,
@@ -53,6 +56,19 @@ fn webhook_troubles(page: &DashboardRequest) -> Result<Html> {
 
     let endpoints = endpoints::list(&page.acting)?;
     Ok(endpoints.iter().filter_map(note_about).collect())
+}
+
+fn verifier_trouble(page: &DashboardRequest) -> Result<Option<Html>> {
+    let env = &page.acting.env;
+    let warning = verifier::warning(
+        &verifiers::list(&page.acting)?,
+        &env.ring,
+        env,
+        page.ctx.now(),
+    );
+    let more = link(&page.url("/keys"), "See the verifiers");
+
+    Ok(warning.map(|warning| note(Tone::Warn, html![warning, " ", more])))
 }
 
 fn figures(page: &DashboardRequest, users: i64) -> Result<Html> {

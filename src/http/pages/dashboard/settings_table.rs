@@ -129,7 +129,9 @@ pub const SECTIONS: [(&str, &str, &[Setting]); 8] = [
     ("sessions", "Sessions", &[
         INACTIVITY, LIFETIME,
         setting("sessions.token_lifetime_seconds", Seconds, "Session token lifetime",
-            "After a session is revoked, its last token stays valid for up to this long."),
+            "At a backend without a verifier key, a revoked session's last token works for up to this long."),
+        setting("sessions.outage_grace_seconds", Seconds, "Outage grace",
+            "How long signed-in browsers still get tokens while the database is down. 15 minutes suits most apps; 0 is off."),
         setting("sessions.multi_session", Switch, "Allow several accounts in one browser", ""),
         setting("sessions.audience", OptionalText, "Audience",
             "The aud of session tokens, which most middleware requires. Give it to your verifiers first."),

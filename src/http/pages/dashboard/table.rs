@@ -6,7 +6,7 @@ use super::access::{ANY_OPERATOR, Handler, Need};
 use super::{
     addresses, admission, api_keys, appearance, applications, deliveries, embeds, environments,
     export, import, inspector, jobs, keys, logs, members, metadata, operators, organizations,
-    overview, providers, roles, sessions, settings, templates, user, users, webhooks,
+    overview, providers, roles, sessions, settings, templates, user, users, verifiers, webhooks,
 };
 use crate::http::pages::mount::Accepts;
 
@@ -85,6 +85,9 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     view("/keys", ANY_OPERATOR, keys::show),
     form("/keys/rotate", ANY_OPERATOR, keys::rotate),
     form("/keys/import", ANY_OPERATOR, keys::import),
+    form("/keys/verifiers/new", ANY_OPERATOR, verifiers::create),
+    form("/keys/verifiers/{id}/edit", ANY_OPERATOR, verifiers::edit),
+    form("/keys/verifiers/{id}/delete", ANY_OPERATOR, verifiers::delete),
     form("/keys/{id}/revoke", ANY_OPERATOR, keys::revoke),
     view("/api-keys", ANY_OPERATOR, api_keys::list),
     form("/api-keys/new", ANY_OPERATOR, api_keys::create),
