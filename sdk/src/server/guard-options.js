@@ -2,7 +2,7 @@
 
 import { demand, demandKnown, environmentVariable, httpUrl, nonEmptyString } from "./arguments.js";
 import { readBackend } from "./renew.js";
-import { readOptions } from "./verify.js";
+import { ISSUER_OPTIONS, readOptions } from "./verify.js";
 
 /** @import { RequestOptions } from "./request.js" */
 /** @import { VerifyOptions } from "./verify.js" */
@@ -16,14 +16,12 @@ import { readOptions } from "./verify.js";
 /** @typedef {GuardOptions & Omit<VerifyOptions, "url"> & RequestOptions} ProtectOptions */
 
 const OPTIONS = [
-  "url",
+  ...ISSUER_OPTIONS,
   "permission",
   "appUrl",
   "authorizedParties",
   "audience",
   "allowPending",
-  "clockToleranceSeconds",
-  "jwksUrl",
   "secretKey",
   "maxCookieAgeSeconds",
   "apiUrl",

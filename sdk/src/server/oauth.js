@@ -3,10 +3,11 @@
 import { KeywheelError } from "../browser/error.js";
 import { demand, demandKnown, httpUrl, nonEmptyString } from "./arguments.js";
 import { bearerToken } from "./headers.js";
-import { refusal, verifySigned } from "./verify.js";
+import { checkClaims } from "./revocations.js";
+import { ISSUER_OPTIONS, readOptions, refusal, verifySigned } from "./verify.js";
 
 /** @import { NodeRequest } from "./request.js" */
-/** @import { VerifyOptions } from "./verify.js" */
+/** @import { IssuerOptions } from "./verify.js" */
 
 /**
  * @typedef {object} AccessTokenClaims
@@ -25,8 +26,6 @@ import { refusal, verifySigned } from "./verify.js";
  * @property {number} exp
  */
 
-/** @typedef {Pick<VerifyOptions, "url" | "jwksUrl" | "clockToleranceSeconds">} IssuerOptions */
-
 /**
  * @typedef {object} ResourceOptions
  * @property {string} resource This server's own URL, exactly as it stands in `oauth.resources`.
@@ -37,7 +36,6 @@ import { refusal, verifySigned } from "./verify.js";
 /** @typedef {{status: number, headers: Record<string, string>, body: string}} Reply */
 
 const METADATA = "/.well-known/oauth-protected-resource";
-const ISSUER_OPTIONS = ["url", "jwksUrl", "clockToleranceSeconds"];
 
 /**
  * Verifies an OAuth access token, and returns its claims. Rejects with a `KeywheelError` whose `status` is 401 for a
@@ -57,11 +55,14 @@ export async function verifyAccessToken(token, options) {
   const audience = nonEmptyString("audience", options.audience);
   const needed = scopeList("scopes", options.scopes);
 
+  const read = readOptions(options);
   const checks = { typ: "at+jwt", requiredClaims: ["sub", "aud", "client_id", "iat", "exp"] };
-  const claims = /** @type {Omit<AccessTokenClaims, "scopes">} */ (await verifySigned(token, options, checks));
+  const claims = /** @type {Omit<AccessTokenClaims, "scopes">} */ (await verifySigned(token, read, checks));
   if (![claims.aud].flat().includes(audience)) {
     throw refusal("token_wrong_audience", `The token's aud is ${JSON.stringify(claims.aud)}, and not ${audience}.`);
   }
+
+  if (read.list) await checkClaims(read.list, claims, options);
 
   const scopes = claims.scope?.split(" ") ?? [];
   const missing = needed.filter((scope) => !scopes.includes(scope));
@@ -111,7 +112,7 @@ export async function protectResource(request, options) {
   try {
     return { claims: await verifyAccessToken(token, { ...issuerOptions, audience: resource, scopes }), token };
   } catch (error) {
-    if (!(error instanceof KeywheelError) || !error.status) throw error;
+    if (!(error instanceof KeywheelError) || !error.status || error.status === 500) throw error;
 
     const error_description = error.message;
     if (error.status === 503) return answer(503, { error: "temporarily_unavailable", error_description });

@@ -1,10 +1,10 @@
-// Trades an expired `__session` cookie for a fresh token, through the Backend API.
+// Trades an expired or outdated `__session` cookie for a fresh token, through the Backend API.
 
 import { decodeJwt } from "jose";
 import { KeywheelError } from "../browser/error.js";
 import { demand } from "./arguments.js";
 import { locateBackend } from "./backend.js";
-import { refusal, verifyAt, verifyToken } from "./verify.js";
+import { readOptions, refusal, verifySession, verifyToken } from "./verify.js";
 
 /** The cookie's `Max-Age`. */
 const COOKIE_SECONDS = 86_400;
@@ -42,7 +42,7 @@ export async function renew(expired, backend, options) {
     throw refusal("token_expired", `The cookie is over ${backend.maxCookieAgeSeconds} seconds old.`);
   }
 
-  const { sid, sub, aud } = await verifyAt(new Date(iat * 1000), cookie, options);
+  const { sid, sub, aud } = await verifySession(new Date(iat * 1000), cookie, readOptions(options));
 
   // Only a browser session's token may be renewed, and only that kind can lack an `aud`. Under `sessions.audience` it
   // has one too, perhaps the same as another kind's, so Keywheel is asked which kind the session is.

@@ -37,7 +37,7 @@ import { readOptions, refusal, verifyToken } from "./verify.js";
 
 /** Marks a handshake just made, so that one that didn't help isn't repeated in a loop. */
 const HANDSHAKE_COOKIE = "__keywheel_handshake";
-const RENEWABLE_CODES = ["token_expired", "token_unknown_key"];
+const RENEWABLE_CODES = ["token_expired", "token_unknown_key", "token_revoked"];
 const MAX_COOKIES = 4;
 
 /**
@@ -80,7 +80,7 @@ export async function authenticateRequest(request, options) {
     if (result.status === "signed-in") return result;
 
     refusals.push(result);
-    if (result.error.code === "token_expired") expired.push(token);
+    if (result.error.code === "token_expired" || result.error.meta?.reason === "outdated") expired.push(token);
   }
 
   const renewable = refusals.find(({ error }) => RENEWABLE_CODES.includes(error.code));

@@ -4,19 +4,33 @@ import { errors, jwtVerify } from "jose";
 import { KeywheelError } from "../browser/error.js";
 import { demand, httpUrl } from "./arguments.js";
 import { keyFinder } from "./jwks.js";
+import { checkClaims, checkKey, listOf, REVOCATION_OPTIONS } from "./revocations.js";
 
 /** @typedef {import("../types.js").Claims} Claims */
 
 /**
- * @typedef {object} VerifyOptions
+ * @typedef {object} KeyOptions
  * @property {string} url The environment's URL, which is the tokens' `iss`.
+ * @property {number} [clockToleranceSeconds] 5 by default.
+ * @property {string} [jwksUrl] Where to fetch keys, if not under `url`.
+ * @property {number} [staleKeysSeconds] For how long to keep the keys while fetches fail: 3600 with a verifier key, and
+ *   otherwise 0.
+ */
+
+/** @typedef {KeyOptions & import("./revocations.js").RevocationOptions} IssuerOptions For every kind of token. */
+
+/**
+ * @typedef {object} SessionOptions
  * @property {string[]} [authorizedParties] Your pages' origins. A token minted for any other (`azp`) is refused.
  * @property {string | (string | null)[]} [audience] The `aud` to accept; `null` in a list stands for none, as in
  *   browser session tokens while `sessions.audience` is unset. By default only those pass.
  * @property {boolean} [allowPending] Accept a user who has yet to enrol a required second factor.
- * @property {number} [clockToleranceSeconds] 5 by default.
- * @property {string} [jwksUrl] Where to fetch keys, if not under `url`.
  */
+
+/** @typedef {IssuerOptions & SessionOptions} VerifyOptions */
+/** @typedef {ReturnType<typeof readOptions>} ReadOptions */
+
+export const ISSUER_OPTIONS = ["url", "clockToleranceSeconds", "jwksUrl", "staleKeysSeconds", ...REVOCATION_OPTIONS];
 
 /**
  * @typedef {object} ClaimHelpers
@@ -32,7 +46,7 @@ import { keyFinder } from "./jwks.js";
 
 /**
  * Verifies a session's token, and returns its claims. Rejects with a `KeywheelError` whose `status` is 401 for a bad
- * token, and 503 when the keys can't be fetched.
+ * token, 503 when the keys can't be fetched, and 500 for a wrong verifier key.
  * @param {string | null | undefined} token
  * @param {VerifyOptions} options
  * @returns {Promise<VerifiedClaims>}
@@ -43,19 +57,23 @@ import { keyFinder } from "./jwks.js";
  * });
  * console.log(claims.sub, claims.hasPermission("org:sys_memberships:manage"));
  */
-export function verifyToken(token, options) {
-  return verifyAt(undefined, token, options);
+export async function verifyToken(token, options) {
+  const read = readOptions(options);
+  const claims = await verifySession(undefined, token, read);
+  if (read.list) await checkClaims(read.list, claims, options);
+
+  return withHelpers(claims);
 }
 
 /**
- * Does what `verifyToken` does, as if the time were `currentDate`.
+ * Checks a session's token as if the time were `currentDate`. Of the list of revocations, only keys count here.
  * @param {Date | undefined} currentDate By default, now.
  * @param {string | null | undefined} token
- * @param {VerifyOptions} options
- * @returns {Promise<VerifiedClaims>}
+ * @param {ReadOptions} options
+ * @returns {Promise<Claims>}
  */
-export async function verifyAt(currentDate, token, options) {
-  const { audiences, parties } = readOptions(options);
+export async function verifySession(currentDate, token, options) {
+  const { audiences, parties } = options;
 
   // Only a session's token has `sts`, so no `audience` lets a template's, an ID token or an OAuth one pass for it.
   const checks = { currentDate, requiredClaims: ["sub", "sid", "sts", "iat", "exp"] };
@@ -75,29 +93,35 @@ export async function verifyAt(currentDate, token, options) {
     );
   }
 
-  if (claims.sts !== "active" && !(claims.sts === "pending" && options.allowPending === true)) {
+  if (claims.sts !== "active" && !(claims.sts === "pending" && options.allowPending)) {
     throw refusal("session_pending", "The user has yet to enrol a required second factor.");
   }
 
-  return withHelpers(claims);
+  return claims;
 }
 
 /**
- * Checks what every kind of token must pass: its signature, its issuer and its times.
+ * Checks what every kind of token must pass: its signature and key, its issuer and its times.
  * @param {string | null | undefined} token
- * @param {VerifyOptions} options
+ * @param {ReadOptions} options
  * @param {import("jose").JWTVerifyOptions} checks
  * @returns {Promise<object>}
  */
 export async function verifySigned(token, options, checks) {
-  const { issuer, jwksUrl, clockTolerance } = readOptions(options);
+  const { issuer, jwksUrl, clockTolerance, list, staleKeysSeconds } = options;
   if (!token) throw refusal("token_missing", "There is no token.");
 
+  // The list comes first, because its reply names the verifier that the keys are fetched as.
+  const arrivedAt = performance.now();
+  await list?.freshenFor(arrivedAt);
+
+  const findKey = keyFinder(jwksUrl, list, staleKeysSeconds);
   const allChecks = { ...checks, issuer, clockTolerance, algorithms: ["RS256", "ES256", "EdDSA"] };
-  const { payload } = await jwtVerify(token, keyFinder(jwksUrl), allChecks).catch((error) => {
+  const { payload, protectedHeader } = await jwtVerify(token, findKey, allChecks).catch((error) => {
     throw toKeywheelError(error, issuer);
   });
 
+  if (list) checkKey(list, protectedHeader.kid, arrivedAt, options);
   return payload;
 }
 
@@ -112,14 +136,30 @@ export function readOptions(options) {
   demand(authorizedParties === undefined || Array.isArray(authorizedParties), "authorizedParties must be an array.");
   demand(Number.isFinite(clockTolerance) && clockTolerance >= 0, "clockToleranceSeconds must be 0 or more.");
 
+  const list = listOf(options, issuer);
+  const { staleKeysSeconds = list ? 3600 : 0 } = options;
+  demand(Number.isFinite(staleKeysSeconds) && staleKeysSeconds >= 0, "staleKeysSeconds must be 0 or more.");
+
   return {
     issuer,
     clockTolerance,
-    jwksUrl: httpUrl("jwksUrl", options.jwksUrl ?? `${issuer}/.well-known/jwks.json`),
+    list,
+    staleKeysSeconds,
+    whenStale: options.whenStale,
+    allowPending: options.allowPending === true,
+    jwksUrl: options.jwksUrl ? keysUrl(options.jwksUrl) : `${issuer}/.well-known/jwks.json`,
     audiences: [audience].flat(),
     // The issuer is always a party, because Keywheel's own sign-in page mints the first `__session` cookie.
     parties: authorizedParties?.concat(issuer).map(partyOrigin),
   };
+}
+
+/**
+ * The query is kept, since a verifier's `jwks_url` has one.
+ * @param {string} url
+ */
+function keysUrl(url) {
+  return httpUrl("jwksUrl", url) + new URL(url).search;
 }
 
 /**
