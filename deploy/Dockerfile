@@ -15,6 +15,7 @@ USER 10001
 ENV KEYWHEEL_LISTEN=0.0.0.0:3000 KEYWHEEL_DATA_DIR=/data
 VOLUME /data
 EXPOSE 3000
-HEALTHCHECK CMD ["curl", "-fsS", "http://127.0.0.1:3000/readyz"]
+# Not /readyz: a node whose database is down must stay in service.
+HEALTHCHECK CMD ["curl", "-fsS", "http://127.0.0.1:3000/healthz"]
 ENTRYPOINT ["keywheel"]
 CMD ["serve"]
