@@ -11,6 +11,8 @@ import { ignore, sleep } from "../browser/tasks.js";
 
 /** A navigation that is refused falls back to a full page load, so it need not wait long for Keywheel. */
 const NAVIGATION_WAIT_MS = 2000;
+/** After this, an action makes do with the cached token. */
+const FRESH_MINT_WAIT_MS = 2000;
 
 /** @param {Keywheel} keywheel */
 export function useFreshCookieInNext(keywheel) {
@@ -34,7 +36,7 @@ function wrapFetch(keywheel) {
     // A hidden tab that polls must not keep the session alive.
     if (isActive && !document.hidden) {
       const headers = new Headers(init?.headers);
-      if (headers.has("Next-Action")) await renewCookie(keywheel);
+      if (headers.has("Next-Action")) await mintCookie(keywheel);
       else if (headers.has("RSC")) await Promise.race([renewCookie(keywheel), sleep(NAVIGATION_WAIT_MS)]);
     }
 
@@ -48,6 +50,23 @@ function wrapFetch(keywheel) {
     // Another library may have wrapped this wrapper since.
     if (globalThis.fetch === wrapped) globalThis.fetch = original;
   };
+}
+
+/**
+ * Mints even if a token is cached. A backend with a verifier key refuses that one after a change of role, and an action
+ * can neither take the handshake nor safely be sent twice.
+ * @param {Keywheel} keywheel
+ */
+async function mintCookie(keywheel) {
+  const { session } = keywheel.state;
+
+  if (session) {
+    // Unlike `skipCache`, this keeps the cached token for when Keywheel can't be reached.
+    const minting = keywheel.request("POST", `/v1/client/sessions/${session.id}/tokens`).catch(ignore);
+    if (await Promise.race([minting, sleep(FRESH_MINT_WAIT_MS)])) return;
+  }
+
+  await renewCookie(keywheel);
 }
 
 /**
