@@ -6,31 +6,100 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { ROOT } from "../../tests/support/keywheel.js";
 import * as apps from "./support/apps.js";
+import * as outage from "./support/outage.js";
 import { run } from "./support/process.js";
-import { newEmail, newProfile, server, url } from "./support/world.js";
+import { decodeJwt, eventually, newEmail, newProfile, requestsTo } from "./support/world.js";
 
-const idOf = async (email) => (await server.api("GET", `/users?email_address=${email}`)).data[0].id;
+/** Presses the example's button, and returns the backend's answer and the claims of the token that got it. */
+async function callAndInspect(page) {
+  const answered = page.waitForResponse((response) => response.url().endsWith("/api/me") && response.ok());
+  await apps.press(page, "Call the backend");
+  const response = await answered;
 
-test("React and Express: sign up, switch organization, call the protected route, sign out and in", async (t) => {
-  const origin = await apps.startExample(t, "react-express", url);
-  const page = await (await newProfile(t)).newPage();
-  const errors = apps.errorsOf(page);
-  await page.goto(origin);
-  assert.equal((await fetch(`${origin}/api/me`)).status, 401);
-  const email = newEmail();
-  await apps.signUp(page, email);
-  await apps.createOrganization(page, "Rockets");
-  const [user, [rockets]] = [await idOf(email), (await server.api("GET", "/organizations?query=Rockets")).data];
-  assert.deepEqual(await apps.callBackend(page), { user, organization: rockets.id });
+  const token = response.request().headers().authorization.replace("Bearer ", "");
+  return { answer: await response.json(), claims: decodeJwt(token) };
+}
 
-  await apps.press(page, "Organization: Rockets");
-  await apps.press(page, /Personal account/);
-  await page.getByRole("button", { name: "Organization: Personal account" }).waitFor();
-  await apps.signOut(page);
-  assert.equal((await page.request.get(`${origin}/api/me`)).status(), 401);
-  await apps.signIn(page, email);
-  assert.deepEqual(await apps.callBackend(page), { user, organization: null });
-  assert.deepEqual(errors, []);
+test("the React and Express example", async (t) => {
+  const { server, database } = await outage.startOnPostgres(t);
+  const { origin, startReplica } = await apps.startExample(t, "react-express", server.url);
+  const verifier = await server.api("POST", "/verifiers", { name: "express" });
+  const verifyingOrigin = await startReplica({ KEYWHEEL_VERIFIER_KEY: verifier.secret });
+
+  await t.test("a newcomer signs up, switches organization, calls the protected route, signs out and in", async (t) => {
+    const page = await (await newProfile(t)).newPage();
+    const errors = apps.errorsOf(page);
+    await page.goto(origin);
+    assert.equal((await fetch(`${origin}/api/me`)).status, 401);
+
+    const email = newEmail();
+    await apps.signUp(page, email);
+    await apps.createOrganization(page, "Rockets");
+    const [user] = (await server.api("GET", `/users?email_address=${email}`)).data;
+    const [rockets] = (await server.api("GET", "/organizations?query=Rockets")).data;
+    assert.deepEqual(await apps.callBackend(page), { user: user.id, organization: rockets.id });
+
+    await apps.press(page, "Organization: Rockets");
+    await apps.press(page, /Personal account/);
+    await page.getByRole("button", { name: "Organization: Personal account" }).waitFor();
+    await apps.signOut(page);
+    assert.equal((await page.request.get(`${origin}/api/me`)).status(), 401);
+
+    await apps.signIn(page, email);
+    assert.deepEqual(await apps.callBackend(page), { user: user.id, organization: null });
+    assert.deepEqual(errors, []);
+  });
+
+  await t.test("with a verifier key, a call after a change of role mints once and is repeated", async (t) => {
+    const { page, ids, demote } = await outage.signInAdmin(t, server, verifyingOrigin);
+    assert.equal((await callAndInspect(page)).claims.org.role, "org:admin");
+    await demote();
+    await outage.untilTokenIsRefused(page, `${verifyingOrigin}/api/me`);
+    const calls = requestsTo(page, "/api/me");
+    const mints = requestsTo(page, "/tokens");
+
+    const { answer, claims } = await callAndInspect(page);
+
+    assert.deepEqual(answer, ids);
+    assert.equal(claims.org.role, "org:member");
+    assert.equal(calls.length, 2);
+    assert.equal(mints.length, 1);
+  });
+
+  await t.test("with an outage grace, while PostgreSQL is stopped for longer than a token lives", async (t) => {
+    await server.api("PATCH", "/instance", outage.SHORT_TOKENS_WITH_GRACE);
+    const users = {
+      "without a verifier key": await outage.signInAdmin(t, server, origin),
+      "with a verifier key": await outage.signInAdmin(t, server, verifyingOrigin),
+    };
+
+    await database.stop();
+    for (const { page } of Object.values(users)) await outage.untilTokenIsRefused(page, `${origin}/api/me`);
+
+    for (const [backend, { page, ids, email }] of Object.entries(users)) {
+      await t.test(`a backend ${backend} answers a call`, async () => {
+        const { answer, claims } = await callAndInspect(page);
+
+        assert.deepEqual(answer, ids);
+        assert.ok(claims.oiat < claims.iat);
+      });
+
+      await t.test(`the user of a backend ${backend} is still signed in after a reload`, async () => {
+        await page.reload();
+
+        await page.getByRole("button", { name: `Account: ${email}` }).waitFor();
+        assert.deepEqual((await callAndInspect(page)).answer, ids);
+      });
+    }
+
+    await t.test("the page goes back to real tokens once the database is back", async () => {
+      const { page } = users["with a verifier key"];
+      await database.start();
+      await outage.untilMintsAreReal(page, server);
+
+      await eventually(async () => !(await callAndInspect(page)).claims.oiat, 20_000, 250);
+    });
+  });
 });
 
 for (const name of ["react-express", "nextjs"]) {

@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { protectRequest } from "keywheel/server";
 import * as apps from "./support/apps.js";
-import { eventually, newEmail, newProfile, PASSWORD, requestsTo, server, url } from "./support/world.js";
+import * as outage from "./support/outage.js";
+import { eventually, newEmail, newProfile, PASSWORD, requestsTo } from "./support/world.js";
 
 const TEN_MINUTES = 600_000;
 
@@ -26,7 +27,11 @@ async function saveNote(page, note) {
 }
 
 test("the Next.js example", async (t) => {
-  const origin = await apps.startExample(t, "nextjs", url);
+  const { server, database } = await outage.startOnPostgres(t);
+  const { url } = server;
+  const { origin, startReplica } = await apps.startExample(t, "nextjs", url);
+  const verifier = await server.api("POST", "/verifiers", { name: "next" });
+  const verifyingOrigin = await startReplica({ KEYWHEEL_VERIFIER_KEY: verifier.secret });
   const email = newEmail();
   const user = await server.api("POST", "/users", { email_address: [email], password: PASSWORD });
   const greeting = `Rendered on the server for ${user.id}`;
@@ -170,5 +175,98 @@ test("the Next.js example", async (t) => {
 
     await saveNote(page, "Buy milk");
     await page.waitForURL(`${url}/sign-in?${new URLSearchParams({ redirect_url: `${origin}/dashboard` })}`);
+  });
+
+  await t.test("with a verifier key, after a change of role", async (t) => {
+    /** Changes the role, and waits until the backend has heard of it. */
+    async function outdateToken({ page, demote }) {
+      await demote();
+      await outage.untilTokenIsRefused(page, `${verifyingOrigin}/dashboard`);
+    }
+
+    async function openFormAsAdmin(t) {
+      const admin = await outage.signInAdmin(t, server, verifyingOrigin);
+      await openDashboard(admin.page);
+      await shows(admin.page, `Rendered on the server for ${admin.ids.user}`);
+      return admin;
+    }
+
+    await t.test("a reload takes the handshake", async (t) => {
+      const admin = await openFormAsAdmin(t);
+      const { page, ids } = admin;
+      await outdateToken(admin);
+
+      assert.deepEqual(await apps.pathsOfReload(page), ["/dashboard", "/v1/client/handshake", "/dashboard"]);
+      await shows(page, `Rendered on the server for ${ids.user}`);
+      assert.equal((await outage.cookieClaims(page)).org.role, "org:member");
+    });
+
+    await t.test("a <Link> works", async (t) => {
+      const admin = await outage.signInAdmin(t, server, verifyingOrigin);
+      const { page, ids } = admin;
+      // The page now has a token in its cache, and so mints none for the link.
+      await openDashboard(page);
+      await shows(page, `Rendered on the server for ${ids.user}`);
+      await page.goBack();
+      await outdateToken(admin);
+
+      await openDashboard(page);
+      await shows(page, `Rendered on the server for ${ids.user}`);
+      assert.equal((await outage.cookieClaims(page)).org.role, "org:member");
+    });
+
+    await t.test("a Server Action works", async (t) => {
+      const admin = await openFormAsAdmin(t);
+      await outdateToken(admin);
+
+      await saveNote(admin.page, "Buy milk");
+      await shows(admin.page, `Saved “Buy milk” for ${admin.ids.user}`);
+    });
+  });
+
+  await t.test("with an outage grace, while PostgreSQL is stopped for longer than a token lives", async (t) => {
+    await server.api("PATCH", "/instance", outage.SHORT_TOKENS_WITH_GRACE);
+    const linking = await outage.signInAdmin(t, server, origin);
+    const saving = await outage.signInAdmin(t, server, verifyingOrigin);
+    const reloading = await outage.signInAdmin(t, server, origin);
+    for (const { page, ids } of [saving, reloading]) {
+      await openDashboard(page);
+      await shows(page, `Rendered on the server for ${ids.user}`);
+    }
+
+    await database.stop();
+    for (const { page } of [linking, saving, reloading]) await outage.untilTokenIsRefused(page, `${origin}/dashboard`);
+
+    await t.test("a <Link> works", async () => {
+      await openDashboard(linking.page);
+
+      await shows(linking.page, `Rendered on the server for ${linking.ids.user}`);
+      assert.ok((await outage.cookieClaims(linking.page)).oiat);
+    });
+
+    await t.test("a Server Action works", async () => {
+      await saveNote(saving.page, "Buy milk");
+
+      await shows(saving.page, `Saved “Buy milk” for ${saving.ids.user}`);
+      assert.ok((await outage.cookieClaims(saving.page)).oiat);
+    });
+
+    await t.test("a reload takes the handshake, and the user is still signed in", async () => {
+      const { page, ids, email } = reloading;
+
+      assert.deepEqual(await apps.pathsOfReload(page), ["/dashboard", "/v1/client/handshake", "/dashboard"]);
+      await shows(page, `Rendered on the server for ${ids.user}`);
+      await page.getByRole("button", { name: `Account: ${email}` }).waitFor();
+    });
+
+    await t.test("the page goes back to real tokens once the database is back", async () => {
+      const { page, ids } = saving;
+      await database.start();
+      await outage.untilMintsAreReal(page, server);
+
+      await saveNote(page, "Buy bread");
+      await shows(page, `Saved “Buy bread” for ${ids.user}`);
+      assert.equal((await outage.cookieClaims(page)).oiat, undefined);
+    });
   });
 });

@@ -15,6 +15,11 @@ import { eventually } from "../../../tests/support/wait.js";
 
 /** Long enough to download Next.js and build with it, on a busy machine. */
 const START_MS = 10 * 60_000;
+/** The last step of each example's `npm start`. */
+const SERVE_COMMANDS = {
+  "react-express": "node server.js",
+  nextjs: "NEXT_TELEMETRY_DISABLED=1 node_modules/.bin/next start --hostname localhost --port $PORT",
+};
 
 /**
  * Copies the checkout without the files that git ignores, and returns the copy's path. An app then can't lean on what an
@@ -56,7 +61,8 @@ export async function startApp(t, command, { cwd, port, env }) {
 }
 
 /**
- * Runs an example until the test ends, by the one command that examples/README.md gives. Returns its origin.
+ * Runs an example until the test ends, by the one command that examples/README.md gives. Returns its `origin`, and
+ * `startReplica`, which serves the same build with more variables and returns that origin.
  * @param {TestContext} t
  * @param {string} name
  * @param {string} keywheelUrl
@@ -69,7 +75,17 @@ export async function startExample(t, name, keywheelUrl) {
 
   const lockFileIn = (root) => readFileSync(join(root, "examples", name, "package-lock.json"), "utf8");
   assert.equal(lockFileIn(checkout), lockFileIn(ROOT));
-  return `http://localhost:${port}`;
+
+  /** @param {Record<string, string>} variables */
+  async function startReplica(variables) {
+    const replicaPort = await freePort();
+    const env = { KEYWHEEL_URL: keywheelUrl, ...variables };
+    await startApp(t, SERVE_COMMANDS[name], { cwd: join(checkout, "examples", name), port: replicaPort, env });
+
+    return `http://localhost:${replicaPort}`;
+  }
+
+  return { origin: `http://localhost:${port}`, startReplica };
 }
 
 /**
