@@ -24,7 +24,7 @@ class Organization(dict[str, Any]):
     """The active organization, and the user's place in it."""
 
     id = Claim[str]()
-    slug = Claim[str | None]()
+    slug = Claim[str]()
     role = Claim[str]()
     permissions = Claim[list[str]]()
 

@@ -53,10 +53,11 @@ class KeyCache:
         """The keys that fit a token's header."""
         arrived_at = monotonic()
 
-        if arrived_at >= self._set.stale_at + keep_stale_seconds:
-            yield from self._replace()
-        elif arrived_at >= self._set.stale_at:
-            yield from self._try_to_renew()
+        key_set = self._set
+        if arrived_at >= key_set.stale_at + keep_stale_seconds:
+            yield from self._replace(key_set)
+        elif arrived_at >= key_set.stale_at:
+            yield from self._try_to_renew(key_set)
 
         while True:
             key_set = self._set
@@ -66,22 +67,24 @@ class KeyCache:
             if keys or key_set.asked_at >= arrived_at:
                 return keys
 
-            yield from self._replace()
+            yield from self._replace(key_set)
 
-    def _replace(self) -> Steps[None]:
-        fetch = self._fetch.join()
+    def _replace(self, old: KeySet) -> Steps[None]:
+        fetch = self._fetch.join_if(lambda: self._set is old)
+        if fetch is None:
+            return
+
         yield Wait(fetch)
 
         failure = fetch.result()
         if failure is not None:
             raise KeywheelError("jwks_unavailable", f"Could not read the keys at {self._url}: {failure}", 503)
 
-    def _try_to_renew(self) -> Steps[None]:
+    def _try_to_renew(self, stale: KeySet) -> Steps[None]:
         """Replaces stale keys if that is quick. After a fetch that failed or hung, tokens don't wait for the next."""
-        stale = self._set
-        fetch = self._fetch.join()
+        fetch = self._fetch.join_if(lambda: self._set is stale)
 
-        if monotonic() >= self._trouble_ends_at:
+        if fetch and monotonic() >= self._trouble_ends_at:
             yield Wait(fetch, RENEWAL_WAIT)
 
         self._trouble_ends_at = monotonic() + TROUBLE if self._set is stale else -math.inf

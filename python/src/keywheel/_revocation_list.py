@@ -63,7 +63,7 @@ class RevocationList:
         if not self.is_fresh_for(arrived_at):
             yield from self.catch_up_to(arrived_at - MOST_AGE)
         elif self.is_due(arrived_at) and not self.failure:
-            self._poll.join()
+            self._poll.join_if(lambda: self.is_due(arrived_at))
 
     def catch_up_to(self, moment: float) -> Steps[bool]:
         """Gets every change from before `moment`, and says whether it could."""
@@ -72,8 +72,7 @@ class RevocationList:
                 yield from self._retry(failure.at)
                 if self.failure:
                     return False
-            else:
-                poll = self._poll.join()
+            elif poll := self._poll.join_if(lambda: self._complete_at < moment):
                 yield Wait(poll)
                 poll.result()
 

@@ -84,6 +84,10 @@ class SharedCall(Generic[T]):
         """The call that is under way, or else a new one."""
         return self.current() or self._start()
 
+    def join_if(self, is_needed: Callable[[], bool]) -> Future[T] | None:
+        """As `join`, but starts no call for work that one has done since the caller last looked."""
+        return self.current() or (self._start() if is_needed() else None)
+
     def _start(self) -> Future[T]:
         process = os.getpid()
         self._forget_ancestors(process)
