@@ -1,36 +1,18 @@
-"""A Python backend that serves the page and verifies its tokens with PyJWT."""
+"""A Python backend that serves the page and verifies its tokens with the `keywheel` package."""
 
 import json
 import os
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any
 
-import jwt
+from keywheel import KeywheelError, Verifier
 
 URL = os.environ.get("KEYWHEEL_URL", "http://localhost:3000").rstrip("/")
 PORT = int(os.environ.get("PORT", "4000"))
 ORIGIN = f"http://localhost:{PORT}"
 FILES = {"/": ("index.html", "text/html"), "/app.js": ("app.js", "text/javascript")}
 
-keys = jwt.PyJWKClient(f"{URL}/.well-known/jwks.json", lifespan=300, timeout=5)
-
-
-def verify(token: str) -> dict[str, Any]:
-    """The claims of a browser session token. Given no `audience`, PyJWT refuses every token that has one."""
-    claims = jwt.decode(
-        token,
-        keys.get_signing_key_from_jwt(token),
-        algorithms=["RS256", "ES256", "EdDSA"],
-        issuer=URL,
-        leeway=5,
-        options={"require": ["exp", "sub", "sid", "sts"]},
-    )
-    if claims["sts"] != "active":
-        raise jwt.InvalidTokenError("The session is pending")
-    if claims.get("azp", ORIGIN) != ORIGIN:
-        raise jwt.InvalidTokenError("The token is for another origin")
-    return claims
+verifier = Verifier(URL, authorized_parties=[ORIGIN])
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -47,14 +29,12 @@ class Handler(BaseHTTPRequestHandler):
 
     def me(self) -> None:
         try:
-            claims = verify(self.headers.get("Authorization", "").removeprefix("Bearer "))
-        except jwt.PyJWKClientConnectionError as error:
-            # Never a 401: clients sign out on 401.
-            self.send_json(503, {"error": str(error)})
-        except jwt.PyJWTError as error:
-            self.send_json(401, {"error": str(error)})
+            claims = verifier.verify(self.headers.get("Authorization", "").removeprefix("Bearer "))
+        except KeywheelError as error:
+            # An outage is a 503, and never a 401, on which clients sign out.
+            self.send_json(error.status, {"error": error.code})
         else:
-            self.send_json(200, {"backend": "python", "user_id": claims["sub"]})
+            self.send_json(200, {"backend": "python", "user_id": claims.sub})
 
     def send_json(self, status: int, body: dict[str, str]) -> None:
         self.send(status, "application/json", json.dumps(body).encode())

@@ -3,8 +3,7 @@
 import { cleanEnv, ROOT } from "../../../tests/support/keywheel.js";
 import { run as runProgram } from "../../../tests/support/process.js";
 
-/** Needs the packages in examples/sign-in/requirements.txt. */
-export const PYTHON = process.env.PYTHON ?? "python3";
+export { PYTHON } from "../../../tests/support/python-backend.js";
 
 /** Runs a program as an app's developer would: by default from the checkout, and with no Keywheel setting. */
 export function run(program, words, { cwd = ROOT, env } = {}) {
