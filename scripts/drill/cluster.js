@@ -7,14 +7,18 @@ import { databaseUrl, startPgBouncer, startPostgres, throwawayCertificate } from
 import { scratchFolder } from "../../tests/support/process.js";
 import { eventually } from "../../tests/support/wait.js";
 import { Count, finish, giveUpAfter, say } from "../lib/report.js";
+import { startBackends } from "./backends.js";
 import { Events } from "./events.js";
 import { counts as outageCounts, FAULTS } from "./faults.js";
+import { counts as graceCounts, rideOutOutages } from "./grace.js";
+import { Revoking } from "./revoking.js";
 import { Traffic } from "./traffic.js";
 
 const USAGE = `Usage: node scripts/drill/cluster.js [options]
   --pgbouncer  connect through PgBouncer in transaction mode
   --tls        connect with sslmode=verify-full, to servers that refuse anything but TLS
-  --sabotage   force two rotations at once and fail over to an asynchronous standby; the drill must then fail`;
+  --sabotage   force two rotations at once, fail over to an asynchronous standby, hide the list's entries from the
+               backends and leave the grace off; the drill must then fail`;
 
 const NODES = 3;
 const ROTATIONS = 20;
@@ -51,7 +55,10 @@ await primary.sql("UPDATE deployment SET revision = revision + 1");
 
 const traffic = new Traffic({ nodes, issuer: ISSUER, secretKey });
 const events = new Events({ nodes, secretKey });
-const cluster = { nodes, traffic, settings, primary, standby, pooler, sabotage: options.sabotage };
+const { sabotage } = options;
+const backends = await startBackends({ nodes, issuer: ISSUER, secretKey, sabotage });
+const revoking = new Revoking({ nodes, secretKey, backends });
+const cluster = { nodes, secretKey, traffic, backends, settings, primary, standby, pooler, sabotage };
 const { rotations, revocations, users } = traffic.acknowledged;
 const recoveries = new Count("nodes that did not recover by themselves", NODES * Object.keys(FAULTS).length);
 const rotated = new Count("rotations to a key that had signed before", ROTATIONS);
@@ -71,13 +78,17 @@ async function expectRecovery() {
   return recovered;
 }
 
-const report = () => finish([...[traffic.counts, events.counts, outageCounts].flatMap(Object.values), recoveries, rotated]);
+function report() {
+  const groups = [traffic.counts, events.counts, outageCounts, { recoveries, rotated }, backends.counts, graceCounts];
+  finish(groups.flatMap(Object.values));
+}
 
 await events.start();
+await revoking.start();
 await traffic.start();
 say(`${NODES} nodes under load`);
 await rotationsReach(2);
-if (options.sabotage) {
+if (sabotage) {
   say("two forced rotations, three times over");
   for (let n = 0; n < 6; n++) await traffic.rotate({ force: true });
 }
@@ -88,12 +99,18 @@ for (const [name, fault] of Object.entries(FAULTS)) {
   await rotationsReach(rotations.length + 2);
 }
 await eventually(() => traffic.signers.size > ROTATIONS && rotations.length >= ROTATIONS, 120_000);
+await revoking.stop();
 await traffic.stopAndAudit();
 await events.stopAndAudit(traffic);
 rotations.forEach((kid, index) => rotated.record(rotations.indexOf(kid) === index, kid));
 
 say(`acknowledged: ${rotations.length} rotations, ${revocations.length} revocations, ${users.length} new users`);
 say(`tokens were signed by ${traffic.signers.size} keys; replies: ${JSON.stringify(traffic.statuses)}`);
+
+// Last, because until here a mint without the database has to be a 503.
+await rideOutOutages(cluster);
+await backends.stop();
+
 await Promise.all(nodes.map((node) => node.kill()));
 await Promise.all([pooler, cluster.primary, cluster.standby].map((server) => server?.remove()));
 report();

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { PATIENCE_MS } from "../../tests/support/caller.js";
 import { PASSWORD } from "../../tests/support/keywheel.js";
 import { Count } from "../lib/report.js";
+import { Loops } from "./loops.js";
 import { cachingVerifier, refetchingVerifier } from "./verifiers.js";
 
 /** @typedef {import("../../tests/support/keywheel.js").Server} Node */
@@ -43,8 +44,7 @@ export class Traffic {
 
   #tokens = [];
   #condemned = [];
-  #loops = [];
-  #stopping = false;
+  #loops = new Loops();
 
   /** @param {{nodes: Node[], issuer: string, secretKey: string}} cluster */
   constructor({ nodes, issuer, secretKey }) {
@@ -64,24 +64,23 @@ export class Traffic {
     if (this.live.includes(undefined)) throw new Error("Could not sign in before any fault.");
 
     for (const node of this.nodes) {
-      this.#repeat(20, () => this.mint(node));
-      this.#repeat(50, () => this.write(node));
+      this.#loops.repeat(20, () => this.mint(node));
+      this.#loops.repeat(50, () => this.write(node));
     }
-    this.#repeat(100, () => this.#writeRefused(anyOf(this.nodes)));
-    this.#repeat(50, () => this.#useEarlierToken());
-    this.#repeat(50, () => this.#refreshChain());
-    this.#repeat(50, () => this.#grantChain());
-    this.#repeat(500, async () => this.#condemn(await this.browserSession()));
-    this.#repeat(100, async () => this.#condemn(await this.#tokenSession()));
-    this.#repeat(50, () => this.#mintRevoked(anyOf(this.nodes), this.acknowledged.revocations.at(-randomInt(1, 50))));
+    this.#loops.repeat(100, () => this.#writeRefused(anyOf(this.nodes)));
+    this.#loops.repeat(50, () => this.#useEarlierToken());
+    this.#loops.repeat(50, () => this.#refreshChain());
+    this.#loops.repeat(50, () => this.#grantChain());
+    this.#loops.repeat(500, async () => this.#condemn(await this.browserSession()));
+    this.#loops.repeat(100, async () => this.#condemn(await this.#tokenSession()));
+    this.#loops.repeat(50, () => this.#mintRevoked(anyOf(this.nodes), this.acknowledged.revocations.at(-randomInt(1, 50))));
     // Asks far more often than is allowed, so that each rotation comes at the first moment the server permits.
-    this.#repeat(100, () => this.rotate({ force: false }));
+    this.#loops.repeat(100, () => this.rotate({ force: false }));
   }
 
   /** Stops, and then looks for everything that was acknowledged. */
   async stopAndAudit() {
-    this.#stopping = true;
-    await Promise.all(this.#loops);
+    await this.#loops.stop();
     const { users, revocations, rotations } = this.acknowledged;
     const expect = async (path, ids, test = () => true) => {
       const found = new Set((await this.nodes[0].list(path, this.backend.bearer)).filter(test).map(({ id }) => id));
@@ -127,13 +126,6 @@ export class Traffic {
     const body = { external_id: id, email_address: [`${id}@example.com`, EMAIL] };
     const reply = await this.#entitled(node, "POST /api/v1/users", { ...this.backend, body }, 422);
     if (reply.body?.errors?.[0].code === "form_identifier_exists") this.refused.push(id);
-  }
-
-  #repeat(restMs, action) {
-    const loop = async () => {
-      while (!this.#stopping) await action().then(() => sleep(restMs));
-    };
-    this.#loops.push(loop());
   }
 
   /** During a fault a request may get a 503, or lose its node. `refusal` is the one other status that is allowed. */
@@ -197,7 +189,7 @@ export class Traffic {
   /** Refreshes until one fails. That one may have spent the token, so a 401 after it would not be false. */
   async #refreshChain() {
     let token = (await this.#tokenSession())?.refreshToken;
-    while (token && !this.#stopping) {
+    while (token && !this.#loops.isStopping) {
       const body = { refresh_token: token };
       const reply = await this.#entitled(anyOf(this.nodes), "POST /v1/auth/refresh", { body });
       token = reply.body?.refresh_token;
