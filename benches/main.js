@@ -13,12 +13,19 @@ import { imports } from "./parts/imports.js";
 import { keep } from "./parts/keep.js";
 import { mint } from "./parts/mint.js";
 import { rates } from "./parts/rates.js";
+import { revocations } from "./parts/revocations.js";
 import { start } from "./parts/start.js";
 import { webhooks } from "./parts/webhooks.js";
 import { checkPlans } from "./plans/check.js";
 
 /** @typedef {ReturnType<typeof readOptions> & {binary: string}} Options */
 /** @typedef {Awaited<ReturnType<typeof prepare>>} Bench */
+
+/** These parts fill a database of their own, and don't use wrk. */
+const SELF_CONTAINED = ["webhooks", "imports", "revocations"];
+
+/** @param {ReturnType<typeof readOptions>} options */
+const usesSeeds = ({ keep, parts }) => Boolean(keep) || parts.some((part) => !SELF_CONTAINED.includes(part));
 
 /** Seeds on both cores, and then clears the server's. @param {Options} options @param {databases.Engine[]} engines */
 async function prepare(options, engines) {
@@ -27,8 +34,7 @@ async function prepare(options, engines) {
   const seedAll = (/** @type {number} */ size) => Promise.all(engines.map((engine) => seed(options, engine, size)));
   const signer = wants("mint", "peer", "scale", "template") ? await signBinary() : undefined;
   const floor = signer && (await floorBinary());
-  const needsSeeds = options.keep || options.parts.some((part) => !["webhooks", "imports"].includes(part));
-  const seeds = needsSeeds ? await seedAll(options.sessions) : [];
+  const seeds = usesSeeds(options) ? await seedAll(options.sessions) : [];
   const largeSeeds = wants("scale") ? await seedAll(options.large) : [];
   const peer = wants("peer") ? await seedPeer(options.sessions) : undefined;
   for (const each of [...seeds, ...largeSeeds]) await each.trim().then(each.rewind);
@@ -42,7 +48,7 @@ async function benchmark(options, engines) {
   const bench = await prepare(options, engines);
   if (options.keep) return keep(bench, options.keep);
   if (bench.signer) await mint(bench);
-  for (const [name, part] of Object.entries({ flood, start, rates, webhooks, imports })) {
+  for (const [name, part] of Object.entries({ flood, start, rates, webhooks, imports, revocations })) {
     if (!bench.wants(name)) continue;
     for (const each of bench.seeds) await each.trim().then(each.rewind);
     await part(bench);
@@ -55,13 +61,19 @@ async function benchmark(options, engines) {
     ...software,
   ];
   console.log(`${bench.report}\n\n${setting.map((line) => `- ${line}.`).join("\n")}`);
+
+  const { failures } = bench.report;
+  if (failures.length > 0) throw new Error(`Missed: ${failures.join("; ")}.`);
 }
 
 /** @type {databases.Engine[]} */
 const engines = [];
 try {
   const given = readOptions();
-  requirePrograms(["taskset", "wrk", ...given.databases.map((name) => (name === "sqlite" ? "sqlite3" : "psql"))]);
+  const clients = given.databases.map((name) => (name === "sqlite" ? "sqlite3" : "psql"));
+  const needsWrk = usesSeeds(given) && !given.plans;
+  requirePrograms(["taskset", ...clients, ...(needsWrk ? ["wrk"] : [])]);
+
   const options = { ...given, binary: await serverBinary() };
   for (const name of options.databases.slice(0, options.keep && 1)) engines.push(await databases[name](options.cache));
   await (options.plans ? checkPlans : benchmark)(options, engines);

@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { ROOT } from "../../tests/support/keywheel.js";
 import { ALGORITHMS } from "./tokens.js";
 
-const PARTS = ["mint", "peer", "scale", "template", "flood", "start", "rates", "webhooks", "imports"];
+const PARTS = ["mint", "peer", "scale", "template", "flood", "start", "rates", "webhooks", "imports", "revocations"];
 const DATABASES = ["sqlite", "postgres"];
 
 const HELP = `Usage: benches/run [options]
@@ -22,6 +22,8 @@ other than 200, or a wrong token, fails the run.
                      rates     JWKS requests, refreshes and password sign-ins per second
                      webhooks  deliveries per second from a backlog, beside an endpoint that hangs
                      imports   time and memory to import --sessions users, and once --large, beside a live server
+                     revocations
+                               what the list of revocations costs a backend and a node; a missed target fails the run
   --database NAMES   ${DATABASES.join(", ")}
   --algorithm NAMES  ${ALGORITHMS.join(", ")}, for mint, peer and scale
   --seconds N        of each load [3]
@@ -33,7 +35,7 @@ other than 200, or a wrong token, fails the run.
   --plans            instead, check that lists, searches and jobs use indexes; fails if one scans or is slow
 
 Lists are separated by commas, and default to all. KEYWHEEL_BIN, SIGN_BIN and FLOOR_BIN name binaries to use instead
-of building.`;
+of building. PYTHON names a Python that has PyJWT, for the part revocations.`;
 
 export function readOptions() {
   const text = (/** @type {string} */ fallback) => ({ type: "string", default: fallback });

@@ -23,6 +23,8 @@ export const table = (heading, rows) =>
   [heading, heading.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 
 export class Report {
+  /** @type {string[]} The names of the figures that missed a required target. */
+  failures = [];
   /** @type {string[][]} */
   #figures = [];
   /** @type {string[]} */
@@ -31,13 +33,17 @@ export class Report {
   /**
    * @param {string} name
    * @param {number[]} rounds Their median is the figure.
-   * @param {{unit?: string, decimals?: number, atLeast?: number, atMost?: number, note?: string, spoiled?: boolean}} [how]
-   *   `spoiled` if the conditions of the target were not kept.
+   * @param {{unit?: string, decimals?: number, atLeast?: number, atMost?: number, note?: string, spoiled?: boolean,
+   *   required?: boolean}} [how] `spoiled` if the conditions of the target were not kept, and `required` if a miss
+   *   fails the run.
    */
-  figure(name, rounds, { unit = "", decimals = 0, atLeast, atMost, note = "", spoiled = false } = {}) {
+  figure(name, rounds, { unit = "", decimals = 0, atLeast, atMost, note = "", spoiled = false, required = false } = {}) {
     const value = median(rounds);
-    const target = atLeast ? `at least ${atLeast}${unit}` : atMost ? `at most ${atMost}${unit}` : "";
+    const limits = [atLeast && `at least ${atLeast}${unit}`, atMost && `at most ${atMost}${unit}`];
+    const target = limits.filter(Boolean).join(", ");
     const met = !spoiled && value >= (atLeast ?? -Infinity) && value <= (atMost ?? Infinity);
+    if (required && !met) this.failures.push(name);
+
     this.#figures.push([
       name,
       target,

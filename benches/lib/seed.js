@@ -54,7 +54,7 @@ async function schemaOf(engine, binary) {
 }
 
 /** @param {import("./databases.js").Database} database @param {string} binary @param {number} size @param {string[]} scripts */
-async function fill(database, binary, size, scripts) {
+export async function fill(database, binary, size, scripts) {
   await database.empty();
   const masterKey = randomBytes(32).toString("base64");
   const installation = { binary, url: database.url, masterKey };
