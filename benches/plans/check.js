@@ -14,6 +14,7 @@ import { grantSteps } from "./steps/grants.js";
 import { jobSteps } from "./steps/jobs.js";
 import { listSteps } from "./steps/lists.js";
 import { revocationSteps } from "./steps/revocations.js";
+import { verifierSteps } from "./steps/verifiers.js";
 import { webhookSteps } from "./steps/webhooks.js";
 
 /** @typedef {import("./explain.js").Statement} Statement */
@@ -48,7 +49,7 @@ async function drive(seed) {
   const outcomes = [];
   for (const step of jobSteps(seed)) outcomes.push(await take(step));
   const server = await serve(seed, { cores: CORES.both });
-  const groups = [revocationSteps, listSteps, webhookSteps, admissionSteps, grantSteps, dashboardSteps];
+  const groups = [revocationSteps, verifierSteps, listSteps, webhookSteps, admissionSteps, grantSteps, dashboardSteps];
   const steps = groups.flatMap((stepsOf) => stepsOf(server, seed));
   for (const step of steps) outcomes.push(await take(step));
   await server.stop();

@@ -16,7 +16,7 @@ const LARGE = new Map(
   Object.entries({
     users: 1, addresses: 1, clients: 1, sessions: 1, organizations: 1, memberships: 1, invitations: 1, messages: 1,
     audit_events: 1, attempts: 1, challenges: 1, counters: 1, webhook_deliveries: 1, idempotency_keys: 1,
-    known_browsers: 1, external_accounts: 1 / 2, passkeys: 1 / 5, app_invitations: 1 / 5, consents: 1 / 5, grants: 1 / 5,
+    known_browsers: 1, revocations: 1, external_accounts: 1 / 2, passkeys: 1 / 5, app_invitations: 1 / 5, consents: 1 / 5, grants: 1 / 5,
     list_entries: 1 / 5, applications: 1 / 10, authorizations: 1 / 10, departures: 1 / 10,
   }),
 );
@@ -110,13 +110,19 @@ export async function sqlitePlanner(seed) {
     if (/\.search LIKE/.test(sql)) return undefined;
     // PostgreSQL's own checks of foreign keys, and its row locks.
     if (/ ONLY "public"|^SELECT 1 FROM \w+ WHERE id = \$1 FOR /.test(sql)) return { indexes: [], scans: [] };
+    // What a trigger adds to the list of revocations, which has no plan to speak of.
+    if (/^INSERT INTO revocations [^)]+\)\s+VALUES/.test(sql)) return { indexes: [], scans: [] };
     const text = sql
+      // The condition of a trigger's IF.
+      .replace(/^EXISTS/, "SELECT EXISTS")
+      .replace(/SELECT FROM/g, "SELECT 1 FROM")
+      .replace(/ COLLATE "C"/g, "")
       .replace(/\(SELECT (\$\d+)\)::text\[\]/, "$1")
       .replace(/current_setting\(/, "(")
       .replace(/= ANY\(/g, "IN (")
       .replace(/ FOR (NO KEY UPDATE|UPDATE|SHARE)( SKIP LOCKED)?/g, "")
       // A trigger's variables, whose values are not logged. SQLite's triggers find their rows by the same columns.
-      .replace(/\b(new|old)\.\w+/g, "''")
+      .replace(/\b((new|old)\.\w+|about|in_environment)\b/g, "''")
       .replace(/\$(\d+)/g, (_, n) => literal(values[n - 1]));
     const access = { indexes: [], scans: [] };
     for (const { detail } of database.prepare(`EXPLAIN QUERY PLAN ${text}`).all()) {

@@ -56,3 +56,6 @@ SELECT 'consent_' || ulid, '{environment}', user_id, 'oapp_' || ulid, '[]', fals
 
 INSERT INTO grants (id, environment_id, browser_session_id, access)
 SELECT 'sess_' || ulid, '{environment}', '', '{}' FROM few;
+
+INSERT INTO revocations (environment_id, kind, subject, changed_at)
+SELECT '{environment}', 'session', 'sess_' || ulid, 1 FROM few;

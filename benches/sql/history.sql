@@ -138,3 +138,10 @@ FROM granted;
 INSERT INTO authorizations (id, environment_id, application_id, status, grant_id, polled_at, created_at, expire_at, request)
 SELECT token_hash, '{environment}', application, 'redeemed', 'sess_' || ulid || 'G', 0, created_at, {now} + n, '{}'
 FROM granted WHERE n % 10 = 5;
+
+-- Dated ahead, so that they outlast the seed. One in ten is about a membership, whose role is then looked up.
+INSERT INTO revocations (id, environment_id, kind, subject, ordinal, changed_at)
+SELECT 'rev_' || substr('00000000000000000000000000000000' || n, length('' || n) + 1), '{environment}',
+    CASE WHEN n % 10 = 0 THEN 'membership' ELSE 'session' END,
+    CASE WHEN n % 10 = 0 THEN 'org_' || organization || ':user_' || ulid ELSE 'sess_' || ulid || 'R' END, n + 1, {now} + {day}
+FROM people;

@@ -8,10 +8,10 @@ import { tag } from "./step.js";
 /** @typedef {import("../../lib/seed.js").Seed} Seed */
 /** @typedef {import("./step.js").Step} Step */
 
-/** One for each rule of src/store/purge.rs. */
+/** One for each rule of src/store/purge.rs, and the list of revocations. */
 const PURGED = [
   "sessions", "clients", "attempts", "challenges", "counters", "known_browsers", "app_invitations", "authorizations",
-  "applications", "messages", "webhook_deliveries", "idempotency_keys", "audit_events",
+  "applications", "messages", "webhook_deliveries", "idempotency_keys", "audit_events", "revocations",
 ];
 
 /** Run while no server is up, which could take the work first. @param {Seed} seed @returns {Step[]} */
