@@ -9,6 +9,7 @@ import { addUser, signIn, startPages, submit, text } from "../browser/support.js
 import { trusted } from "../support/certificate.js";
 import { freePort, serve } from "../support/http.js";
 import { cleanEnv, ROOT } from "../support/keywheel.js";
+import { newAuthProvider } from "../support/mcp.js";
 import { launch } from "../support/process.js";
 
 const { server, open } = await startPages();
@@ -32,28 +33,9 @@ const publisher = await serve((request, response) => {
 }, trusted);
 after(() => Promise.all([example.kill(), callback.stop(), publisher.stop()]));
 
-/** Keeps in memory what the SDK asks it to. */
-function newProvider(clientMetadataUrl) {
-  const saved = {};
-  return {
-    saved,
-    clientMetadataUrl,
-    clientMetadata,
-    redirectUrl: clientMetadata.redirect_uris[0],
-    clientInformation: () => saved.client,
-    saveClientInformation: (client) => (saved.client = client),
-    tokens: () => saved.tokens,
-    saveTokens: (tokens) => (saved.tokens = tokens),
-    codeVerifier: () => saved.verifier,
-    saveCodeVerifier: (verifier) => (saved.verifier = verifier),
-    redirectToAuthorization: (url) => (saved.url = url.href),
-    invalidateCredentials: () => delete saved.tokens,
-  };
-}
-
 for (const [source, documentUrl] of [["registration"], ["metadata_document", `${publisher.url}/client.json`]]) {
   test(`an MCP client signs its user in by ${source}`, async (t) => {
-    const authProvider = newProvider(documentUrl);
+    const authProvider = newAuthProvider(clientMetadata, documentUrl);
     const { saved } = authProvider;
     const newTransport = () => new StreamableHTTPClientTransport(new URL(resource), { authProvider });
     const [client, refused] = [new Client({ name: "test", version: "1" }), newTransport()];
