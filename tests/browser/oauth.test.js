@@ -7,7 +7,8 @@ import { totp } from "../support/totp.js";
 import { addOperator, addUser, assertAccessible, enrol, follow, heading, OPERATOR } from "./support.js";
 import { row, signIn, startPages, submit, text } from "./support.js";
 
-const { server, open } = await startPages();
+const { server, open, openAt } = await startPages();
+await addOperator(server);
 
 /** A single-page app on openid-client, which signs in as soon as it loads. */
 const APP = `
@@ -45,7 +46,6 @@ after(() => site.stop());
 const appUrl = `http://127.0.0.1:${site.port}/`;
 
 test("an operator sets up an app on another site, where a user signs in with a second factor and consents", async (t) => {
-  await addOperator(server);
   const dashboard = await open(t);
   await signIn(dashboard, `${server.url}/dashboard`, OPERATOR);
   await follow(dashboard, "Applications");
@@ -78,6 +78,39 @@ test("an operator sets up an app on another site, where a user signs in with a s
   await submit(account, "Revoke app");
   assert.match(await text(account), /No connected apps/);
   assert.equal(await page.evaluate(() => window.refresh().catch(({ error }) => error)), "invalid_grant");
+});
+
+test("an operator adds Gitea from its preset, and sees a command to paste whose credentials work", async (t) => {
+  const page = await openAt(t, "/applications/new");
+  await follow(page, "Gitea");
+  assert.equal(page.url(), `${server.url}/dashboard/env/default/applications/new/gitea`);
+  await assertAccessible(page);
+
+  await submit(page, "Add application", { url: "git.example.com", allowed_roles: "DEVELOPER" });
+  assert.equal(await heading(page), "Set up Gitea");
+  await assertAccessible(page);
+
+  const command = await page.locator("main pre").textContent();
+  const option = (name) => new RegExp(`--${name} (\\S+)`).exec(command)[1];
+  assert.match(command, /^gitea admin auth add-oauth /);
+  assert.equal(option("auto-discover-url"), `${server.url}/.well-known/openid-configuration`);
+
+  const applications = (await server.api("GET", "/oauth-applications")).data;
+  const gitea = applications.find(({ client_id }) => client_id === option("key"));
+  assert.deepEqual(gitea.callback_urls, [`https://git.example.com/user/oauth2/${option("name")}/callback`]);
+  assert.deepEqual(gitea.allowed_roles, ["DEVELOPER"]);
+  assert.deepEqual(gitea.required_fields, ["username"]);
+
+  const introspect = (client_secret) => {
+    const body = new URLSearchParams({ client_id: option("key"), client_secret, token: "unknown" });
+    return fetch(`${server.url}/oauth/introspect`, { method: "POST", body });
+  };
+  assert.equal((await introspect(option("secret"))).status, 200);
+  assert.equal((await introspect("wrong")).status, 401);
+
+  await follow(page, "I have saved it");
+  assert.equal(await heading(page), "Gitea");
+  assert.ok(!(await page.content()).includes(option("secret")));
 });
 
 test("another site's form reaches consent with the user's cookies, and its frame shows nothing", async (t) => {
