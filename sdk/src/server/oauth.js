@@ -18,6 +18,7 @@ import { ISSUER_OPTIONS, readOptions, refusal, verifySigned } from "./verify.js"
  * @property {string[]} scopes The words of `scope`.
  * @property {string} [scope]
  * @property {import("../types.js").Claims["org"]} [org] With the scope `organization`.
+ * @property {string[]} [groups] With the scope `groups`: the user's roles.
  * @property {number} [auth_time]
  * @property {string[]} [amr]
  * @property {string} iss
