@@ -1,8 +1,9 @@
-// The MCP SDK's client after its first sign-in, at a server that has two scopes and never mentions offline_access.
+// The MCP SDK's clients after their first sign-in, at a server that has two scopes and never mentions offline_access.
 
 import assert from "node:assert/strict";
 import { json } from "node:stream/consumers";
 import { after, test } from "node:test";
+import * as currentSdk from "@modelcontextprotocol/client";
 import { UnauthorizedError } from "@modelcontextprotocol/sdk/client/auth.js";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
@@ -10,15 +11,28 @@ import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
 import { protectResource } from "keywheel/server";
 import { addUser, signIn, startPages, submit, text } from "../browser/support.js";
+import { shareClock } from "../support/clock.js";
 import { serve } from "../support/http.js";
 import { newAuthProvider } from "../support/mcp.js";
-import { eventually } from "../support/wait.js";
 
 const SCOPES_OF_TOOL = { read: ["notes:read"], write: ["notes:read", "notes:write"] };
-const WITHOUT_REFRESH = ["authorization_code"];
-const WITH_REFRESH = ["authorization_code", "refresh_token"];
+const ELEVEN_MINUTES = 11 * 60;
+
+const SDK_1 = {
+  Client,
+  Transport: StreamableHTTPClientTransport,
+  UnauthorizedError,
+  finishAuth: (transport, query) => transport.finishAuth(query.get("code")),
+};
+const SDK_2 = {
+  Client: currentSdk.Client,
+  Transport: currentSdk.StreamableHTTPClientTransport,
+  UnauthorizedError: currentSdk.UnauthorizedError,
+  finishAuth: (transport, query) => transport.finishAuth(query),
+};
 
 const { server, open } = await startPages();
+const clock = await shareClock(server);
 
 /** Each tool answers with the scopes of the token that called it. */
 const notes = await serve(async (request, response) => {
@@ -45,23 +59,22 @@ const callback = await serve((_, response) => response.end("You can close this p
 after(() => Promise.all([notes.stop(), callback.stop()]));
 await server.api("PATCH", "/instance", { oauth: { open_registration: true, resources: [resource] } });
 
-/** A client whose user has signed in and is looking at the consent page. Without a `clientId`, it registers itself. */
-async function newAssistant(t, grantTypes, clientId) {
+/** A client that has registered itself, and whose user has signed in and is looking at the consent page. */
+async function newAssistant(t, sdk, metadata) {
   const authProvider = newAuthProvider({
     client_name: "Assistant",
     redirect_uris: [`${callback.url}/callback`],
-    grant_types: grantTypes,
     token_endpoint_auth_method: "none",
+    ...metadata,
   });
   const { saved } = authProvider;
-  if (clientId) saved.client = { client_id: clientId };
 
-  const newTransport = () => new StreamableHTTPClientTransport(new URL(resource), { authProvider });
-  const client = new Client({ name: "test", version: "1" });
+  const newTransport = () => new sdk.Transport(new URL(resource), { authProvider });
+  const client = new sdk.Client({ name: "test", version: "1" });
   t.after(() => client.close());
 
   let transport = newTransport();
-  await assert.rejects(client.connect(transport), UnauthorizedError);
+  await assert.rejects(client.connect(transport), sdk.UnauthorizedError);
 
   const email = `${crypto.randomUUID()}@example.com`;
   await addUser(server, email);
@@ -69,11 +82,13 @@ async function newAssistant(t, grantTypes, clientId) {
   await signIn(page, saved.url, email);
 
   return {
+    sdk,
     saved,
     page,
+    askedFor: () => new URL(saved.url).searchParams.get("scope"),
     async allow() {
       await submit(page, "Allow");
-      await transport.finishAuth(new URL(page.url()).searchParams.get("code"));
+      await sdk.finishAuth(transport, new URL(page.url()).searchParams);
     },
     async connect() {
       await client.close();
@@ -86,33 +101,20 @@ async function newAssistant(t, grantTypes, clientId) {
 
 /** Calls the tool that needs a second scope, and consents on the page that the client then opens. */
 async function stepUp(assistant) {
-  await assert.rejects(assistant.call("write"), UnauthorizedError);
+  await assert.rejects(assistant.call("write"), assistant.sdk.UnauthorizedError);
   await assistant.page.goto(assistant.saved.url);
   assert.match(await text(assistant.page), /Allow Assistant[^]*notes:write/);
   await assistant.allow();
 }
 
-async function hasExpired(accessToken) {
-  const response = await fetch(resource, { headers: { authorization: `Bearer ${accessToken}` } });
-  const body = await response.text();
-  return response.status === 401 && /expired/.test(body);
+function issuedAt(accessToken) {
+  const [, payload] = accessToken.split(".");
+  return JSON.parse(Buffer.from(payload, "base64url")).iat;
 }
 
-test("a client steps up to a scope that it did not register for", async (t) => {
-  const assistant = await newAssistant(t, WITHOUT_REFRESH);
-  await assistant.allow();
-  await assistant.connect();
-  assert.equal(assistant.saved.client.scope, "notes:read");
-  assert.equal(await assistant.call("read"), "notes:read");
-
-  await stepUp(assistant);
-
-  assert.equal(await assistant.call("write"), "notes:read notes:write");
-});
-
-// The SDK answers a 403 with a refresh if it can, and a refresh never adds a scope (RFC 6749, 6).
-test("a client that holds a refresh token steps up only once it has dropped its tokens", async (t) => {
-  const assistant = await newAssistant(t, WITH_REFRESH);
+// It answers a 403 with a refresh if it can, and a refresh never adds a scope (RFC 6749, 6).
+test("a 1.x client that holds a refresh token steps up only once it has dropped its tokens", async (t) => {
+  const assistant = await newAssistant(t, SDK_1, { grant_types: ["authorization_code", "refresh_token"] });
   await assistant.allow();
   await assistant.connect();
   await assert.rejects(assistant.call("write"), /403 after trying upscoping/);
@@ -123,39 +125,29 @@ test("a client that holds a refresh token steps up only once it has dropped its 
   assert.equal(await assistant.call("write"), "notes:read notes:write");
 });
 
-test("a client that registers itself gets a new token by refreshing, without offline_access", async (t) => {
-  const assistant = await newAssistant(t, WITH_REFRESH);
+test("a 2.x client steps up while it holds a refresh token, and stays signed in without offline_access", async (t) => {
+  // The SDK adds offline_access if `grant_types` names refresh_token. Left out, it registers for that and adds nothing.
+  const assistant = await newAssistant(t, SDK_2);
   const { saved } = assistant;
-  assert.equal(new URL(saved.url).searchParams.get("scope"), "notes:read");
+  assert.deepEqual(saved.client.grant_types, ["authorization_code", "refresh_token"]);
+  assert.equal(saved.client.scope, "notes:read");
+  assert.equal(assistant.askedFor(), "notes:read");
+
   await assistant.allow();
   await assistant.connect();
-
-  saved.tokens.access_token = "lapsed";
-
   assert.equal(await assistant.call("read"), "notes:read");
-});
+  assert.ok(saved.tokens.refresh_token);
 
-// An operator adds this client, since one that registers itself always has tokens of ten minutes.
-test("a client stays signed in after its access token expires, without offline_access", async (t) => {
-  const application = await server.api("POST", "/oauth-applications", {
-    name: "Assistant",
-    is_public: true,
-    callback_urls: [`${callback.url}/callback`],
-    scopes: ["notes:read"],
-    online_refresh: true,
-    token_lifetime_seconds: 1,
-  });
-  const assistant = await newAssistant(t, WITH_REFRESH, application.client_id);
-  const { saved } = assistant;
-  await assistant.allow();
-  const first = saved.tokens;
-  assert.equal(first.expires_in, 1);
+  await stepUp(assistant);
+  assert.equal(assistant.askedFor(), "notes:read notes:write");
+  assert.equal(await assistant.call("write"), "notes:read notes:write");
 
-  // The next token has to outlast the test, however slow the machine.
-  await server.api("PATCH", `/oauth-applications/${application.id}`, { token_lifetime_seconds: 600 });
-  await eventually(() => hasExpired(first.access_token));
-  await assistant.connect();
+  const lapsed = saved.tokens.access_token;
+  clock.advance(ELEVEN_MINUTES);
+  const refusal = await fetch(resource, { headers: { authorization: `Bearer ${lapsed}` } });
+  assert.equal(refusal.status, 401);
+  assert.match(await refusal.text(), /expired/);
 
-  assert.equal(await assistant.call("read"), "notes:read");
-  assert.notEqual(saved.tokens.access_token, first.access_token);
+  assert.equal(await assistant.call("write"), "notes:read notes:write");
+  assert.ok(issuedAt(saved.tokens.access_token) - issuedAt(lapsed) >= ELEVEN_MINUTES, "Keywheel's clock moved too.");
 });

@@ -1,4 +1,4 @@
-// What the tests of the MCP SDK's client share.
+// What the tests of the MCP SDK's clients share.
 
 /**
  * An `authProvider` that keeps in `saved` what the SDK asks it to.
@@ -18,6 +18,8 @@ export function newAuthProvider(clientMetadata, clientMetadataUrl) {
     saveTokens: (tokens) => (saved.tokens = tokens),
     codeVerifier: () => saved.verifier,
     saveCodeVerifier: (verifier) => (saved.verifier = verifier),
+    discoveryState: () => saved.discovery,
+    saveDiscoveryState: (state) => (saved.discovery = state),
     redirectToAuthorization: (url) => (saved.url = url.href),
     invalidateCredentials: () => delete saved.tokens,
   };
