@@ -10,7 +10,7 @@ use crossbeam_channel::{Sender, unbounded};
 
 use super::scheduler::TICK;
 use super::{Job, Run};
-use crate::domain::webhooks::{Delivery, Endpoint};
+use crate::domain::webhooks::{Delivery, Endpoint, EndpointKind};
 use crate::domain::{Error, Id, Result};
 use crate::services::App;
 use crate::services::webhooks::sending::{self, Tried};
@@ -18,12 +18,14 @@ use crate::services::webhooks::sending::{self, Tried};
 pub const JOB: Job = Job {
     name: "deliver-webhooks",
     schedule: "15 * * * * *",
-    about: "Sends queued webhooks, and retries what failed; also woken by each new event",
+    about: "Sends queued webhooks and logouts, and retries what failed; also woken by each new event",
     work,
     watch: Some(watch),
     trouble: None,
 };
 const CALLS_PER_ENDPOINT: usize = 8;
+/// The logout addresses of applications that describe themselves get one call each, and this many together.
+const MOST_STRANGERS: usize = 32;
 const ROUND: Duration = Duration::from_millis(100);
 const MOST_PER_ROUND: usize = 256;
 
@@ -56,6 +58,18 @@ impl Lane {
         }
     }
 
+    fn is_strangers(&self) -> bool {
+        self.endpoint.kind == EndpointKind::StrangersLogouts
+    }
+
+    fn most_calls(&self) -> usize {
+        if self.is_strangers() {
+            1
+        } else {
+            CALLS_PER_ENDPOINT
+        }
+    }
+
     /// Frees a call's place.
     fn finish(&mut self, tried: &Tried) {
         if tried.asks_to_stop() {
@@ -70,7 +84,7 @@ impl Lane {
     fn refill(&mut self, app: &App, endpoint: Endpoint) -> Result<()> {
         self.endpoint = Arc::new(endpoint);
         let wanted =
-            (CALLS_PER_ENDPOINT - self.sending.len() + 2 * self.finished).min(MOST_PER_ROUND);
+            (self.most_calls() - self.sending.len() + 2 * self.finished).min(MOST_PER_ROUND);
 
         if wanted > 0 {
             let due = sending::due(app, &self.endpoint.id, wanted + self.sending.len())?;
@@ -90,7 +104,7 @@ impl Lane {
         scope: &'s Scope<'s, '_>,
         results: &Sender<Tried>,
     ) -> Result<()> {
-        while self.sending.len() < CALLS_PER_ENDPOINT
+        while self.sending.len() < self.most_calls()
             && let Some(delivery) = self.waiting.pop_front()
         {
             self.sending.insert(delivery.id.clone());
@@ -123,10 +137,25 @@ fn work(app: &Arc<App>, run: &Run) -> Result<String> {
 
             // A run that has to stop starts no more calls, and waits for those under way.
             if run.may_go_on() {
-                for endpoint in sending::endpoints_with_work(app)? {
+                let is_busy_stranger =
+                    |lane: &&Lane| lane.is_strangers() && !lane.sending.is_empty();
+                let mut strangers = lanes.values().filter(is_busy_stranger).count();
+
+                // Those that answer come first, so that addresses which hang can't keep them waiting.
+                let mut endpoints = sending::endpoints_with_work(app)?;
+                endpoints.sort_by_key(|endpoint| endpoint.failing_since.is_some());
+
+                for endpoint in endpoints {
                     let lane = lanes
                         .entry(endpoint.id.clone())
                         .or_insert_with(|| Lane::new(endpoint.clone()));
+
+                    if lane.is_strangers() && lane.sending.is_empty() {
+                        if strangers == MOST_STRANGERS {
+                            continue;
+                        }
+                        strangers += 1;
+                    }
 
                     lane.refill(app, endpoint)?;
                     lane.start_calls(app, scope, &results)?;

@@ -203,7 +203,7 @@ fn keep_flushing(app: &App, stop: &Stop) {
     while !stopping {
         stopping = stop.comes_within(FLUSH_EVERY);
 
-        if let Err(error) = verifiers::write_fetches(app).and_then(|()| activity::flush(app)) {
+        if let Err(error) = verifiers::write_fetches(app).and(activity::flush(app)) {
             tracing::warn!(error = error.detail(), "the database is not answering");
         }
     }

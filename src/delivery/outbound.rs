@@ -105,15 +105,16 @@ impl Outbound {
         }
     }
 
-    /// Sends a webhook. The error says why no reply came.
-    pub fn post_json(
+    /// Sends a webhook or a logout. The error says why no reply came.
+    pub fn post(
         &self,
         url: &str,
+        content_type: &str,
         headers: &[(String, &str)],
         body: &str,
         now: Millis,
     ) -> Result<Receipt, String> {
-        let mut request = Request::post(url).header("Content-Type", "application/json");
+        let mut request = Request::post(url).header("Content-Type", content_type);
         for (name, value) in headers {
             request = request.header(name, *value);
         }

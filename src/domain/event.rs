@@ -82,6 +82,11 @@ pub enum Event<'a> {
         target: &'a str,
         sessions: &'a [Id<Session>],
     },
+    /// A user signs in again in the same browser. It comes before the old session's end, and is not audited.
+    SessionReplaced {
+        old: &'a Id<Session>,
+        new: &'a Id<Session>,
+    },
     SessionReverified(&'a Id<Session>, Strategy),
     RefreshTokenReplayed(&'a Session),
 

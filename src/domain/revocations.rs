@@ -9,7 +9,6 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::domain::admin::environment::Environment;
-use crate::domain::admin::settings::Settings;
 use crate::domain::base::id::entity;
 use crate::domain::time::{DAY, HOUR, MINUTE, SECOND};
 use crate::domain::{Id, Millis};
@@ -51,14 +50,16 @@ pub struct Revocation {
 }
 entity!(Revocation, "rev", "revocation");
 
-/// For how long after a change something that was issued before it can be in use, under these settings.
-pub fn reach(settings: &Settings) -> Millis {
+/// For how long after a change something that was issued before it can be in use, by the lifetimes of now.
+pub fn reach(environment: &Environment) -> Millis {
+    let settings = &environment.settings;
     let grace = settings.sessions.outage_grace_seconds;
     let seconds = (settings.sessions.token_lifetime_seconds + grace)
         .max(settings.signing_keys.jwks_max_age_seconds + grace)
-        .max(settings.refresh_tokens.access_lifetime_seconds);
+        .max(settings.refresh_tokens.access_lifetime_seconds)
+        .max(environment.longest_application_seconds);
 
-    // The tokens of embeds and of OAuth applications live for an hour at most.
+    // The tokens of embeds live for an hour at most.
     HOUR.max(seconds * SECOND)
 }
 
@@ -66,7 +67,7 @@ impl Revocation {
     /// From when nothing that this affects is alive.
     pub fn expires_at(&self, environment: &Environment, now: Millis) -> Millis {
         let changed_at = self.changed_at.unwrap_or(now);
-        let by_current_settings = changed_at + reach(&environment.settings);
+        let by_current_settings = changed_at + reach(environment);
         let by_earlier_settings = environment
             .revocations_kept_until
             .min(changed_at + LONGEST_REACH);
@@ -74,12 +75,12 @@ impl Revocation {
         by_current_settings.max(by_earlier_settings) + MARGIN
     }
 
-    /// The latest `changed_at` of a row that has expired.
+    /// The latest `changed_at` of a row that has expired. Whatever was issued until then has expired too.
     pub fn latest_expired(environment: &Environment, now: Millis) -> Millis {
         let reach = if now - MARGIN < environment.revocations_kept_until {
             LONGEST_REACH
         } else {
-            reach(&environment.settings)
+            reach(environment)
         };
 
         now - MARGIN - reach
@@ -105,7 +106,7 @@ text_enum!(SessionStanding { Active = "active", Pending = "pending", Ended = "en
 pub enum SubjectState {
     Session {
         status: SessionStanding,
-        /// The user's, if the session is live and its tokens claim them.
+        /// The user's, if the session is live and its tokens may claim them, as `roles` or as `groups`.
         #[serde(skip_serializing_if = "Option::is_none")]
         roles: Option<Vec<String>>,
     },
@@ -113,8 +114,11 @@ pub enum SubjectState {
         /// `null` for someone who is no longer a member.
         role: Option<String>,
     },
-    /// It is deleted.
-    Organization,
+    /// It was deleted.
+    Organization {
+        /// When an import brought it back, if one has. Tokens that were issued since then are good.
+        restored_at: Option<Millis>,
+    },
     Role {
         permissions: Vec<String>,
     },

@@ -18,7 +18,7 @@ use crate::domain::oauth::access::STANDARD_SCOPES;
 use crate::domain::oauth::application::GrantType;
 use crate::domain::sessions::claims;
 use crate::services::oauth::registration::AUTHENTICATION_METHODS;
-use crate::services::oauth::{authorize, tokens};
+use crate::services::oauth::{authorize, target, tokens};
 use crate::services::{Catalog, Env};
 
 const OPENID: &str = "/.well-known/openid-configuration";
@@ -121,6 +121,8 @@ struct ProviderMetadata {
     revocation_endpoint_auth_methods_supported: Vec<&'static str>,
     introspection_endpoint_auth_methods_supported: Vec<&'static str>,
     authorization_response_iss_parameter_supported: bool,
+    backchannel_logout_supported: bool,
+    backchannel_logout_session_supported: bool,
     claims_parameter_supported: bool,
     request_parameter_supported: bool,
     request_uri_parameter_supported: bool,
@@ -143,7 +145,7 @@ impl ProviderMetadata {
             client_id_metadata_document_supported: is_open,
             scopes_supported: STANDARD_SCOPES.to_vec(),
             grant_types_supported: GrantType::ALL.to_vec(),
-            response_modes_supported: vec!["query"],
+            response_modes_supported: target::RESPONSE_MODES.to_vec(),
             prompt_values_supported: authorize::PROMPTS.to_vec(),
             code_challenge_methods_supported: vec!["S256"],
             token_endpoint_auth_methods_supported: AUTHENTICATION_METHODS.to_vec(),
@@ -153,6 +155,8 @@ impl ProviderMetadata {
                 .filter(|method| *method != "none")
                 .collect(),
             authorization_response_iss_parameter_supported: true,
+            backchannel_logout_supported: true,
+            backchannel_logout_session_supported: true,
             claims_parameter_supported: false,
             request_parameter_supported: false,
             request_uri_parameter_supported: false,
@@ -181,7 +185,7 @@ impl Discovery {
 
         if !env.is_operators() {
             document.response_types_supported = vec!["code"];
-            document.claims_supported.extend(tokens::CLAIM_NAMES);
+            document.claims_supported = tokens::CLAIM_NAMES.to_vec();
             document.provider = Some(ProviderMetadata::of(env));
         }
 

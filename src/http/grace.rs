@@ -13,11 +13,11 @@ use super::framework::reply::{self, Reply};
 use super::framework::reply_turns::ReplySize;
 use super::framework::request::{Blocking, Request};
 use super::framework::routes::ReplyFuture;
-use crate::domain::sessions::cookie::GRACE_PASS;
+use crate::domain::sessions::cookie::{Cookie, GRACE_PASS, GRACE_PROFILE};
 use crate::domain::{Code, Error, Result};
 use crate::services::Ctx;
 use crate::services::revocations::follower::PATIENCE;
-use crate::services::sessions::grace::{self, Grace};
+use crate::services::sessions::grace::Grace;
 
 /// A sign-out is a write, which may have to queue. Its answer still has to come before the browser gives up.
 const SIGN_OUT_PATIENCE: Duration = Duration::from_secs(5);
@@ -31,13 +31,6 @@ fn with_grace(request: &Request) -> Option<Ctx> {
     let env = request.env_in(&request.state.app.catalog()).ok()?;
 
     (env.outage_grace() > 0).then(|| request.ctx_in(env))
-}
-
-fn is_unavailable(outcome: &Result<Reply>) -> bool {
-    match outcome {
-        Ok(reply) => reply.status == Code::Unavailable.status(),
-        Err(error) => error.code == Code::Unavailable,
-    }
 }
 
 /// Gives the `usual` answer, unless the environment has a grace and the database fails, is slow, or is known to be down.
@@ -67,31 +60,32 @@ pub async fn fall_back(
     }
 
     let mut usual = pin!(usual);
-    let early = timeout(PATIENCE, &mut usual).await;
-    let failure = match early {
-        Ok(outcome) if !is_unavailable(&outcome) => return outcome,
-        Ok(failure) => Some(failure),
+    let failure = match timeout(PATIENCE, &mut usual).await {
+        Ok(Err(fault)) if fault.is_database_fault => Some(fault),
+        Ok(outcome) => return outcome,
         Err(_) => None,
     };
 
-    let outcome = from_pass();
-    if !is_unavailable(&outcome) {
-        return outcome;
-    }
-
     // A request that the grace can't help fares as it would without one.
-    match failure {
-        Some(failure) => failure,
-        None => usual.await,
+    match (from_pass(), failure) {
+        (Err(refusal), Some(fault)) if refusal.is_database_fault => Err(fault),
+        (Err(refusal), None) if refusal.is_database_fault => usual.await,
+        (outcome, _) => outcome,
     }
 }
 
-/// [`fall_back`] for a route whose usual answer is its blocking handler's. That still takes its turn as a read.
+/// [`fall_back`] for a read whose usual answer is its blocking handler's.
 pub fn or_in_grace(request: Arc<Request>, handler: Blocking, in_grace: InGrace) -> ReplyFuture {
     Box::pin(async move {
-        let usual = request.clone().read_in_turn(handler, ReplySize::Usual);
+        // The wait for the turn is not timed, or a caller could get the grace by keeping their own reads waiting.
+        let state = &request.state;
+        let _turn = if state.follower.database_is_down() {
+            None
+        } else {
+            Some(state.reply_turn(request.ip, ReplySize::Usual).await?)
+        };
 
-        fall_back(&request, usual, in_grace).await
+        fall_back(&request, request.clone().run_blocking(handler), in_grace).await
     })
 }
 
@@ -102,26 +96,29 @@ pub async fn sign_out(
     report: fn(&Request, &Error) -> Reply,
 ) -> Result<Reply> {
     let usual = request.clone().run_blocking(handler);
-    let Some(ctx) = with_grace(&request) else {
+    let Some(ctx) = with_grace(&request).filter(|ctx| request.check_origin(&ctx.env).is_ok())
+    else {
         return usual.await;
     };
 
-    let unreachable = || Err(grace::no_grace("a sign-out has to be stored"));
-    let outcome = if request.state.follower.database_is_down() {
-        unreachable()
+    // It is tried even then, and goes on after this reply, since a database that is only slow will still store it.
+    let patience = if request.state.follower.database_is_down() {
+        PATIENCE
     } else {
-        timeout(SIGN_OUT_PATIENCE, usual)
-            .await
-            .unwrap_or_else(|_| unreachable())
+        SIGN_OUT_PATIENCE
     };
-    if !is_unavailable(&outcome) {
-        return outcome;
-    }
+    let too_slow = |_| Err(Error::database_fault("it took too long for a sign-out"));
 
-    request.check_origin(&ctx.env)?;
-    let reply = outcome.unwrap_or_else(|error| report(&request, &error));
+    let unavailable = match timeout(patience, usual).await.unwrap_or_else(too_slow) {
+        Ok(page) if page.status == Code::Unavailable.status() => page,
+        Err(fault) if fault.code == Code::Unavailable => report(&request, &fault),
+        outcome => return outcome,
+    };
 
-    Ok(reply.with_cookies(cookies::session(&ctx.env, None)))
+    let no_profile = Cookie::grace(&ctx.env.location, GRACE_PROFILE).line(None);
+    Ok(unavailable
+        .with_cookies(cookies::session(&ctx.env, None))
+        .with_cookies([no_profile]))
 }
 
 /// [`sign_out`] for a route of the Frontend API.

@@ -18,7 +18,7 @@ use crate::crypto;
 use crate::domain::oauth::OAuthError::{InvalidClient, InvalidRequest};
 use crate::domain::oauth::Params;
 use crate::domain::oauth::application::GrantType;
-use crate::domain::oauth::grant::{DEVICE_CODE_LIFETIME, TOKEN_LIFETIME};
+use crate::domain::oauth::grant::DEVICE_CODE_LIFETIME;
 use crate::domain::time::SECOND;
 use crate::domain::{Result, Secret};
 use crate::services::Ctx;
@@ -197,7 +197,7 @@ struct TokenResponse<'a> {
     token_type: &'static str,
     expires_in: i64,
     scope: &'a str,
-    /// With the scope `offline_access`.
+    /// With the scope `offline_access`, or for an application that has `online_refresh`.
     #[serde(skip_serializing_if = "Option::is_none")]
     refresh_token: Option<&'a str>,
     /// With the scope `openid`.
@@ -212,7 +212,7 @@ fn token(ctx: &Ctx, request: &Request) -> Result<Reply> {
     let response = TokenResponse {
         access_token: tokens.access_token.expose(),
         token_type: "Bearer",
-        expires_in: TOKEN_LIFETIME / SECOND,
+        expires_in: tokens.expires_in,
         scope: &tokens.scope,
         refresh_token: tokens.refresh_token.as_ref().map(Secret::expose),
         id_token: tokens.id_token.as_ref().map(Secret::expose),
@@ -303,6 +303,8 @@ struct RegisteredClient {
     response_types: Vec<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     scope: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    backchannel_logout_uri: Option<String>,
 }
 
 fn register(ctx: &Ctx, request: &Request) -> Result<Reply> {
@@ -330,6 +332,7 @@ fn register(ctx: &Ctx, request: &Request) -> Result<Reply> {
         client_name: application.name,
         redirect_uris: rules.callback_urls,
         post_logout_redirect_uris: rules.post_logout_redirect_urls,
+        backchannel_logout_uri: application.policy.0.backchannel_logout_uri,
         token_endpoint_auth_method: method,
         response_types,
         grant_types: rules.grant_types,

@@ -69,5 +69,6 @@ text_columns!(
     domain::sessions::SessionStatus,
     domain::keys::signing_key::Algorithm,
     domain::keys::signing_key::KeyStatus,
+    domain::webhooks::EndpointKind,
     domain::webhooks::DeliveryStatus
 );

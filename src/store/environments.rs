@@ -15,6 +15,7 @@ use crate::domain::keys::signing_key::{KeyRing, KeyStatus, SigningKey};
 use crate::domain::organizations::{Permission, Role};
 use crate::domain::providers::Provider;
 use crate::domain::templates::JwtTemplate;
+use crate::domain::templates::placeholders::ClaimsTemplate;
 use crate::domain::{Error, Id, Result};
 
 pub const DEPLOYMENT_ID: &str = "deployment";
@@ -138,6 +139,20 @@ pub fn jwt_templates(conn: &mut Conn, environment: &Id<Environment>) -> Result<V
         .filter(jwt_templates::environment_id.eq(environment.as_str()))
         .order(jwt_templates::id.desc())
         .load(conn)?)
+}
+
+/// The custom claims of every kind of token.
+pub fn custom_claims(conn: &mut Conn, environment: &Environment) -> Result<Vec<ClaimsTemplate>> {
+    let mut all = vec![environment.settings.sessions.claims.clone()];
+
+    for template in jwt_templates(conn, &environment.id)? {
+        all.push(template.claims.0);
+    }
+    for application in super::oauth::lasting_applications(conn, &environment.id)? {
+        all.push(application.policy.0.claims);
+    }
+
+    Ok(all)
 }
 
 pub fn roles(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<Role>> {

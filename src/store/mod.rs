@@ -54,6 +54,7 @@ mod schema;
 mod scratch;
 mod search;
 pub mod session_copies;
+pub mod session_limits;
 pub mod session_view;
 pub mod sessions;
 pub mod temporary_files;

@@ -3,11 +3,12 @@
 use diesel::prelude::*;
 
 use super::Conn;
-use super::schema::{applications, authorizations, consents};
+use super::schema::{applications, authorizations, consents, grants, sessions};
 use crate::domain::admin::environment::Environment;
 use crate::domain::base::listing::{Listing, Page};
-use crate::domain::oauth::application::{Application, ApplicationSource};
-use crate::domain::oauth::grant::{Authorization, Consent};
+use crate::domain::oauth::application::Application;
+use crate::domain::oauth::grant::{Authorization, Consent, Grant};
+use crate::domain::sessions::Session;
 use crate::domain::users::User;
 use crate::domain::{Id, Result};
 
@@ -26,14 +27,14 @@ pub fn applications(
     listing!(conn, page, query(), query().order(applications::id.desc()))
 }
 
-/// Those that backends and operators have made.
-pub fn managed_applications(
+/// Those that are never purged: all that backends and operators have made, or have given a limit.
+pub fn lasting_applications(
     conn: &mut Conn,
     environment: &Id<Environment>,
 ) -> Result<Vec<Application>> {
     Ok(applications::table
         .filter(applications::environment_id.eq(environment.as_str()))
-        .filter(applications::source.eq(ApplicationSource::Managed.as_str()))
+        .filter(applications::purge_at.is_null())
         .load(conn)?)
 }
 
@@ -77,4 +78,27 @@ pub fn by_user_code(conn: &mut Conn, hash: &str) -> Result<Option<Authorization>
         .filter(authorizations::user_code_hash.eq(hash))
         .get_result(conn)
         .optional()?)
+}
+
+/// The grants among these sessions, and those that any of them began, each with its own session.
+pub fn grants_around(conn: &mut Conn, ids: &[Id<Session>]) -> Result<Vec<(Grant, Session)>> {
+    let ids = || ids.iter().map(Id::as_str);
+
+    Ok(grants::table
+        .inner_join(sessions::table.on(sessions::id.eq(grants::id)))
+        .filter(
+            grants::id
+                .eq_any(ids())
+                .or(grants::browser_session_id.eq_any(ids())),
+        )
+        .select((grants::all_columns, sessions::all_columns))
+        .load(conn)?)
+}
+
+/// Makes the grants that one browser session began those of another.
+pub fn hand_over_grants(tx: &mut Conn, from: &Id<Session>, to: &Id<Session>) -> Result<()> {
+    diesel::update(grants::table.filter(grants::browser_session_id.eq(from.as_str())))
+        .set(grants::browser_session_id.eq(to.as_str()))
+        .execute(tx)?;
+    Ok(())
 }

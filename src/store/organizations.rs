@@ -185,3 +185,13 @@ pub fn of_member(conn: &mut Conn, user: &Id<User>) -> Result<Vec<Id<Organization
 
     Ok(ids.into_iter().map(Id::from).collect())
 }
+
+/// The id, name and slug of each of a user's organizations, by name.
+pub fn names_for_member(conn: &mut Conn, user: &Id<User>) -> Result<Vec<(String, String, String)>> {
+    Ok(memberships::table
+        .inner_join(organizations::table.on(organizations::id.eq(memberships::organization_id)))
+        .filter(memberships::user_id.eq(user.as_str()))
+        .select((organizations::id, organizations::name, organizations::slug))
+        .order((organizations::name, organizations::id))
+        .load(conn)?)
+}

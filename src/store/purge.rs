@@ -19,7 +19,7 @@ pub struct Rule {
     keep: Millis,
 }
 
-pub const RULES: [Rule; 15] = [
+pub const RULES: [Rule; 16] = [
     Rule {
         table: "sessions",
         column: "status IN ('ended', 'removed', 'revoked', 'expired') AND sweep_at",
@@ -84,6 +84,13 @@ pub const RULES: [Rule; 15] = [
         table: "webhook_deliveries",
         column: "purge_at",
         keep: 0,
+    },
+    // An application's logout address is made anew for its next logout.
+    Rule {
+        table: "webhook_endpoints",
+        column: "kind <> 'webhooks' AND NOT EXISTS (SELECT 1 FROM webhook_deliveries \
+            WHERE endpoint_id = webhook_endpoints.id AND status = 'pending') AND updated_at",
+        keep: 7 * DAY,
     },
     Rule {
         table: "idempotency_keys",

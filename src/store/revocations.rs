@@ -1,10 +1,13 @@
 //! The list of revocations, and the verifiers that follow it.
 
+use diesel::dsl::sql;
 use diesel::prelude::*;
+use diesel::sql_types::Bool;
 
 use super::Conn;
 use super::purge::BATCH;
-use super::schema::{revocations, sessions, users, verifiers};
+use super::schema::{memberships, organizations, revocations, roles, sessions, users, verifiers};
+use super::sessions::SessionQuery;
 use crate::domain::admin::environment::Environment;
 use crate::domain::keys::verifier::Verifier;
 use crate::domain::revocations::{Revocation, RevocationKind};
@@ -60,6 +63,30 @@ pub fn add(
     Ok(())
 }
 
+/// Lists those of `which` that have run out since `since`. No trigger sees them end, and their tokens may live on.
+pub fn add_lapsed(
+    tx: &mut Conn,
+    environment: &Id<Environment>,
+    which: SessionQuery,
+    since: Millis,
+    now: Millis,
+) -> Result<()> {
+    let lapsed: Vec<String> = sessions::table
+        .select(sessions::id)
+        .into_boxed()
+        .filter(which.condition(environment, now))
+        .filter(sessions::expire_at.between(since, now))
+        .filter(sql::<Bool>("NOT EXISTS (SELECT 1 FROM revocations WHERE subject = sessions.id AND changed_at >= sessions.expire_at)"))
+        .filter(sql::<Bool>("(sessions.status || '') IN ('active', 'pending', 'expired')"))
+        .load(tx)?;
+
+    for id in lapsed {
+        add(tx, environment, RevocationKind::Session, &id)?;
+    }
+
+    Ok(())
+}
+
 /// Dates the rows that triggers have written: in this transaction, or in one of an older node.
 pub fn date_new(tx: &mut Conn, now: Millis) -> Result<()> {
     diesel::update(revocations::table.filter(revocations::changed_at.is_null()))
@@ -80,7 +107,6 @@ pub fn delete_batch(tx: &mut Conn, environment: &Id<Environment>, latest: Millis
     Ok(diesel::delete(revocations::table.filter(revocations::id.eq_any(ids))).execute(tx)?)
 }
 
-/// A session that is stored as active or pending.
 #[derive(Queryable)]
 pub struct LiveSession {
     pub id: String,
@@ -90,7 +116,7 @@ pub struct LiveSession {
     pub roles: String,
 }
 
-pub fn live_sessions(conn: &mut Conn, ids: &[&str]) -> Result<Vec<LiveSession>> {
+pub fn live_sessions(conn: &mut Conn, ids: &[&str], now: Millis) -> Result<Vec<LiveSession>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
@@ -99,7 +125,42 @@ pub fn live_sessions(conn: &mut Conn, ids: &[&str]) -> Result<Vec<LiveSession>> 
         .inner_join(users::table.on(users::id.eq(sessions::user_id)))
         .filter(sessions::id.eq_any(ids))
         .filter(super::sessions::stored_live())
+        .filter(sessions::expire_at.gt(now))
         .select((sessions::id, sessions::kind, sessions::status, users::roles))
+        .load(conn)?)
+}
+
+/// Those of these memberships that exist, each as its subject and its role's key.
+pub fn member_roles(conn: &mut Conn, subjects: &[&str]) -> Result<Vec<(String, String)>> {
+    if subjects.is_empty() {
+        return Ok(Vec::new());
+    }
+
+    let users = subjects
+        .iter()
+        .filter_map(|subject| Some(subject.split_once(':')?.1));
+    let subject = || {
+        memberships::organization_id
+            .concat(":")
+            .concat(memberships::user_id)
+    };
+
+    Ok(memberships::table
+        .inner_join(roles::table.on(roles::id.eq(memberships::role_id)))
+        .filter(memberships::user_id.eq_any(users))
+        .filter(subject().eq_any(subjects))
+        .select((subject(), roles::key))
+        .load(conn)?)
+}
+
+pub fn existing_organizations(conn: &mut Conn, ids: &[&str]) -> Result<Vec<String>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+
+    Ok(organizations::table
+        .filter(organizations::id.eq_any(ids))
+        .select(organizations::id)
         .load(conn)?)
 }
 

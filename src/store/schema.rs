@@ -37,7 +37,7 @@ records! {
     Environment in environments {
         slug: Text, host: Nullable<Text>, kind: Text, settings: Text, secret: Text, embed_secret: Nullable<Text>,
         jwks_cached_until: BigInt, tokens_valid_until: BigInt, revision: BigInt, created_at: BigInt,
-        longest_template_seconds: BigInt, revocations_kept_until: BigInt,
+        longest_template_seconds: BigInt, revocations_kept_until: BigInt, longest_application_seconds: BigInt,
     }
     Logo in logos {
         content_type: Text, base64: Text,
@@ -133,7 +133,7 @@ records! {
     Application in applications {
         environment_id: Text, client_id: Text, source: Text, name: Text, secret_hash: Nullable<Text>, first_party: Bool,
         purge_at: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, rules: Text,
-        allowed_scopes: Nullable<Text>,
+        allowed_scopes: Nullable<Text>, policy: Text,
     }
     Consent in consents {
         environment_id: Text, user_id: Text, application_id: Text, allowed: Text, is_implied: Bool,
@@ -145,7 +145,7 @@ records! {
         request: Text, approval: Nullable<Text>,
     }
     Grant in grants {
-        environment_id: Text, browser_session_id: Text, access: Text,
+        environment_id: Text, browser_session_id: Text, access: Text, shows_roles: Bool, owes_logout: Bool,
     }
     Attempt in attempts {
         environment_id: Text, kind: Text, client_id: Nullable<Text>, token_hash: Nullable<Text>, status: Text,
@@ -182,7 +182,7 @@ records! {
     Endpoint in webhook_endpoints {
         environment_id: Text, url: Text, event_types: Text, enabled: Bool, disabled_reason: Nullable<Text>,
         secret: Text, previous_secret: Nullable<Text>, previous_secret_until: BigInt,
-        failing_since: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, paused_until: BigInt,
+        failing_since: Nullable<BigInt>, created_at: BigInt, updated_at: BigInt, paused_until: BigInt, kind: Text,
     }
     Delivery in webhook_deliveries {
         environment_id: Text, endpoint_id: Text, event_id: Text, event_type: Text, status: Text, next_try_at: BigInt,
@@ -215,6 +215,7 @@ scoped! {
 
 diesel::allow_tables_to_appear_in_same_query!(webhook_endpoints, webhook_deliveries);
 diesel::allow_tables_to_appear_in_same_query!(external_accounts, sessions);
+diesel::allow_tables_to_appear_in_same_query!(grants, sessions);
 
 diesel::allow_tables_to_appear_in_same_query!(
     sessions,

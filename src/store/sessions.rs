@@ -1,4 +1,4 @@
-//! Sessions and clients. Every UPDATE here is conditional on the session being live, so none revives one.
+//! Sessions and clients. No UPDATE here revives a session.
 
 use diesel::dsl::{case_when, not, sql};
 use diesel::prelude::*;
@@ -15,12 +15,14 @@ use crate::domain::sessions::{Client, Methods, RETENTION, Session, SessionKind, 
 use crate::domain::users::User;
 use crate::domain::{Id, Millis, Result};
 
-type Condition<'a> = Box<dyn BoxableExpression<sessions::table, MultiBackend, SqlType = Bool> + 'a>;
+pub(super) type Condition<'a> =
+    Box<dyn BoxableExpression<sessions::table, MultiBackend, SqlType = Bool> + 'a>;
 
 /// Some of an environment's sessions. Fields left at their default don't narrow it.
 #[derive(Clone, Copy, Default)]
 pub struct SessionQuery<'a> {
     pub id: Option<&'a Id<Session>>,
+    pub any_of: Option<&'a [&'a str]>,
     pub except: Option<&'a Id<Session>>,
     pub user: Option<&'a Id<User>>,
     pub any_of_users: Option<&'a [String]>,
@@ -57,6 +59,14 @@ impl<'a> SessionQuery<'a> {
         }
     }
 
+    /// The sessions that an application, an embed or an access key is behind.
+    pub fn of_actor(actor: &'a str) -> Self {
+        Self {
+            actor: Some(actor),
+            ..Self::default()
+        }
+    }
+
     pub fn of_client(client: &'a Id<Client>) -> Self {
         Self {
             client: Some(client),
@@ -81,7 +91,7 @@ impl<'a> SessionQuery<'a> {
         names_users || self.id.is_some() || self.client.is_some() || self.actor.is_some()
     }
 
-    fn condition(self, environment: &'a Id<Environment>, now: Millis) -> Condition<'a> {
+    pub(super) fn condition(self, environment: &'a Id<Environment>, now: Millis) -> Condition<'a> {
         let stored_as = |status: SessionStatus| sessions::status.eq(status.as_str());
         let status = self.status.map(|status| -> Condition {
             match status {
@@ -96,7 +106,9 @@ impl<'a> SessionQuery<'a> {
         });
 
         let kinds = self.kinds.iter().map(|kind| kind.as_str());
-        let parts: [Option<Condition>; 11] = [
+        let parts: [Option<Condition>; 12] = [
+            self.any_of
+                .map(|ids| Box::new(sessions::id.eq_any(ids)) as _),
             self.any_of_users
                 .map(|ids| Box::new(sessions::user_id.eq_any(ids)) as _),
             self.id
@@ -261,6 +273,33 @@ pub fn beyond_newest(
         .load(conn)?)
 }
 
+/// The users who have any of these sessions.
+pub fn users(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    which: SessionQuery,
+    now: Millis,
+) -> Result<Vec<Id<User>>> {
+    let ids: Vec<String> = sessions::table
+        .select(sessions::user_id)
+        .distinct()
+        .into_boxed()
+        .filter(which.condition(environment, now))
+        .load(conn)?;
+
+    Ok(ids.into_iter().map(Id::from).collect())
+}
+
+/// The applications, embeds and access keys that are behind any of the user's sessions.
+pub fn actors(conn: &mut Conn, user: &Id<User>) -> Result<Vec<String>> {
+    Ok(sessions::table
+        .filter(sessions::user_id.eq(user.as_str()))
+        .filter(sessions::actor_id.is_not_null())
+        .select(sessions::actor_id.assume_not_null())
+        .distinct()
+        .load(conn)?)
+}
+
 /// Moves live sessions to `status`, and says which they were.
 pub fn set_status(
     conn: &mut Conn,
@@ -283,6 +322,33 @@ pub fn set_status(
 
     let update = diesel::update(sessions::table)
         .filter(which.live().condition(environment, now))
+        .set(changes);
+    let ids: Vec<String> = update.returning(sessions::id).get_results(conn)?;
+
+    Ok(ids.into_iter().map(Id::from).collect())
+}
+
+/// Revokes the grants among `which` that have run out and still owe their application a logout. Says which they were.
+pub fn revoke_lapsed_grants(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    which: SessionQuery,
+    now: Millis,
+) -> Result<Vec<Id<Session>>> {
+    let lapsed = sql::<Bool>("(sessions.status || '') IN ('active', 'expired')")
+        .and(sessions::expire_at.le(now));
+    let owes_logout = sql::<Bool>(
+        "EXISTS (SELECT 1 FROM grants WHERE grants.id = sessions.id AND grants.owes_logout)",
+    );
+    let changes = (
+        sessions::status.eq(SessionStatus::Revoked.as_str()),
+        sessions::sweep_at.eq(now + RETENTION),
+        sessions::updated_at.eq(now),
+    );
+
+    let update = diesel::update(sessions::table)
+        .filter(which.condition(environment, now))
+        .filter(lapsed.and(owes_logout))
         .set(changes);
     let ids: Vec<String> = update.returning(sessions::id).get_results(conn)?;
 
@@ -362,67 +428,6 @@ pub fn mark_active(
     diesel::update(sessions::table.filter(stale))
         .set(changes)
         .execute(conn)?;
-    Ok(())
-}
-
-/// Marks the sessions as expired that shorter limits end at once, if they were used since `used_since`. Those may have
-/// tokens in use, and the mark puts them on the list of revocations.
-pub fn expire_early(
-    conn: &mut Conn,
-    environment: &Id<Environment>,
-    timeout: Millis,
-    lifetime: Millis,
-    used_since: Millis,
-    now: Millis,
-) -> Result<()> {
-    let is_too_old = sessions::created_at.le(now - lifetime);
-    let is_too_idle = sessions::last_active_at.le(now - timeout);
-    let expired = (
-        sessions::status.eq(SessionStatus::Expired.as_str()),
-        sessions::expire_at.eq(now),
-        sessions::sweep_at.eq(now + RETENTION),
-    );
-
-    diesel::update(sessions::table)
-        .filter(SessionQuery::default().live().condition(environment, now))
-        .filter(sessions::last_active_at.ge(used_since))
-        .filter(is_too_old.or(is_too_idle))
-        .set(expired)
-        .execute(conn)?;
-    Ok(())
-}
-
-/// Applies shorter limits to the sessions that exist. Longer ones never do, or they could revive one.
-pub fn shorten(
-    conn: &mut Conn,
-    environment: &Id<Environment>,
-    timeout: Millis,
-    lifetime: Millis,
-    now: Millis,
-) -> Result<()> {
-    let live = || {
-        diesel::update(sessions::table)
-            .filter(SessionQuery::default().live().condition(environment, now))
-    };
-    let by_age = sessions::created_at + lifetime;
-    let by_idleness = sessions::last_active_at + timeout;
-
-    live()
-        .filter(sessions::abandon_at.gt(by_age))
-        .set(sessions::abandon_at.eq(by_age))
-        .execute(conn)?;
-
-    let deadline = || {
-        case_when(sessions::abandon_at.lt(by_idleness), sessions::abandon_at).otherwise(by_idleness)
-    };
-    live()
-        .filter(sessions::expire_at.gt(deadline()))
-        .set((
-            sessions::expire_at.eq(deadline()),
-            sessions::sweep_at.eq(deadline()),
-        ))
-        .execute(conn)?;
-
     Ok(())
 }
 

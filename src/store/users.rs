@@ -1,6 +1,7 @@
 //! Users, with their addresses and factors.
 
 use diesel::prelude::*;
+use diesel::sql_types::{Bool, Text};
 
 use super::connect::MultiBackend;
 use super::schema::{addresses, backup_codes, totps, users};
@@ -30,6 +31,7 @@ pub struct Filter {
     pub created_before: Option<Millis>,
     pub banned: Option<bool>,
     pub has_second_factor: Option<bool>,
+    pub role: Option<String>,
 }
 
 fn filtered<'a>(
@@ -56,6 +58,10 @@ fn filtered<'a>(
         query = query.filter(users::created_at.lt(before));
     }
 
+    if let Some(role) = &filter.role {
+        query = query.filter(has_role(role));
+    }
+
     // These are spelled as their partial indexes are, or the planner would not use those.
     // 5 is the bits of an authenticator and of texted codes.
     for (wanted, condition) in [
@@ -68,11 +74,21 @@ fn filtered<'a>(
             } else {
                 format!("NOT ({condition})")
             };
-            query = query.filter(diesel::dsl::sql::<diesel::sql_types::Bool>(&condition));
+            query = query.filter(diesel::dsl::sql::<Bool>(&condition));
         }
     }
 
     query
+}
+
+diesel::define_sql_function!(fn replace(text: Text, from: Text, to: Text) -> Text);
+
+/// Looks for the role's whole entry in the stored JSON. `LIKE` would not do, since SQLite's ignores case.
+fn has_role(role: &str) -> Box<dyn BoxableExpression<users::table, MultiBackend, SqlType = Bool>> {
+    let entry = serde_json::Value::from(role).to_string();
+    let has = |text: String| replace(users::roles, text, "").ne(users::roles);
+
+    Box::new(has(format!("[{entry}")).or(has(format!(",{entry}"))))
 }
 
 pub fn count(conn: &mut Conn, environment: &Id<Environment>, filter: &Filter) -> Result<i64> {

@@ -9,7 +9,8 @@ use crate::domain::admin::environment::Environment;
 use crate::domain::base::listing::{Listing, Page};
 use crate::domain::time::CLOCK_SLACK;
 use crate::domain::webhooks::{
-    DISABLE_AFTER, Delivery, DeliveryStatus, Endpoint, LONGEST_WAIT, WebhookEvent,
+    DISABLE_AFTER, Delivery, DeliveryStatus, Endpoint, EndpointKind, LOGOUT, LONGEST_WAIT,
+    WebhookEvent,
 };
 use crate::domain::{Id, Millis, Result};
 
@@ -18,10 +19,11 @@ fn stranded_after(now: Millis) -> Millis {
     now + LONGEST_WAIT + CLOCK_SLACK
 }
 
-/// Newest first.
+/// Those that take webhooks, newest first.
 pub fn endpoints(conn: &mut Conn, environment: &Id<Environment>) -> Result<Vec<Endpoint>> {
     Ok(endpoints::table
         .filter(endpoints::environment_id.eq(environment.as_str()))
+        .filter(endpoints::kind.eq(EndpointKind::Webhooks.as_str()))
         .order(endpoints::id.desc())
         .load(conn)?)
 }
@@ -60,6 +62,7 @@ pub fn endpoints_with_work(conn: &mut Conn, now: Millis) -> Result<Vec<Endpoint>
 pub fn endpoints_to_disable(conn: &mut Conn, now: Millis) -> Result<Vec<Endpoint>> {
     Ok(endpoints::table
         .filter(endpoints::enabled)
+        .filter(endpoints::kind.eq(EndpointKind::Webhooks.as_str()))
         .filter(endpoints::failing_since.le(now - DISABLE_AFTER))
         .load(conn)?)
 }
@@ -153,7 +156,15 @@ impl<'a> DeliveryQuery<'a> {
         query
     }
 
-    /// Newest first.
+    pub fn oldest(self, conn: &mut Conn) -> Result<Option<Delivery>> {
+        Ok(self.query().order(deliveries::id).first(conn).optional()?)
+    }
+
+    pub fn count(self, conn: &mut Conn) -> Result<i64> {
+        Ok(self.query().count().get_result(conn)?)
+    }
+
+    /// The webhooks among them, newest first.
     pub fn list(
         self,
         conn: &mut Conn,
@@ -163,6 +174,7 @@ impl<'a> DeliveryQuery<'a> {
         let query = || {
             self.query()
                 .filter(deliveries::environment_id.eq(environment.as_str()))
+                .filter(deliveries::event_type.ne(LOGOUT))
         };
 
         listing!(conn, page, query(), query().order(deliveries::id.desc()))

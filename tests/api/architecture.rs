@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// Lowest first. A folder uses only those on earlier lines.
-const SERVICES: [&[&str]; 12] = [
+const SERVICES: [&[&str]; 13] = [
     &["limits"],
     &["core"],
     &["quotas"],
@@ -15,8 +15,9 @@ const SERVICES: [&[&str]; 12] = [
     &["organizations", "embeds", "templates", "providers"],
     &["views", "transfer"],
     &["webhooks"],
+    &["oauth"],
     &["admin"],
-    &["sign_in", "oauth"],
+    &["sign_in"],
 ];
 
 /// Each module under `dir`, such as `services::users::search`, with its source.

@@ -7,7 +7,7 @@ use crate::every_table::{all_tables, let_years_pass};
 use crate::support::*;
 
 /// Only operators and backends add to these.
-const MANAGED: [&str; 16] = [
+const MANAGED: [&str; 15] = [
     "api_keys",
     "app_invitations",
     "deployment",
@@ -23,7 +23,6 @@ const MANAGED: [&str; 16] = [
     "roles",
     "signing_keys",
     "verifiers",
-    "webhook_endpoints",
 ];
 
 /// A table that users, or people who are not signed in, can add to.
@@ -64,7 +63,7 @@ const fn growing(
     }
 }
 
-const GROWING: [Growing; 24] = [
+const GROWING: [Growing; 25] = [
     growing(
         "addresses",
         Ceiling::Rows(10),
@@ -158,6 +157,12 @@ const GROWING: [Growing; 24] = [
         Ceiling::Rate,
         End::Purged,
         rename_with_webhook,
+    ),
+    growing(
+        "webhook_endpoints",
+        Ceiling::Rate,
+        End::Purged,
+        cause_logout_at_new_client,
     ),
 ];
 
@@ -492,6 +497,24 @@ fn register_application(world: &mut World, _: usize) {
         .server
         .anyone()
         .post("/oauth/register", json!({"redirect_uris": [APP]}));
+}
+
+fn cause_logout_at_new_client(world: &mut World, _: usize) {
+    let metadata =
+        json!({"redirect_uris": [APP], "backchannel_logout_uri": "https://app.example.com/logout"});
+    let registered = world.server.anyone().post("/oauth/register", metadata);
+    if registered.status != 201 {
+        return;
+    }
+
+    let client = Application::of(&world.server, &registered.body);
+    let question = client.authorize(&world.ann, json!({"scope": "openid"}));
+    let tokens = client.redeem(
+        &world.ann.submit("/oauth/consent", &question, ""),
+        Value::Null,
+    );
+
+    client.post("revoke", json!({"token": tokens.body["access_token"]}));
 }
 
 fn ask_for_device_code(world: &mut World, _: usize) {

@@ -91,6 +91,7 @@ fn path_of(route: &RouteSummary, env: &str) -> String {
             "{env}" => env,
             "{list}" => "allowlist",
             "{kind}" => "github",
+            "{preset}" => "gitea",
             parameter if parameter.starts_with('{') => UNKNOWN_ID,
             fixed => fixed,
         })

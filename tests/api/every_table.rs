@@ -108,8 +108,12 @@ fn the_newest_fixture_has_a_row_in_every_table_and_every_kind_of_secret() {
     let domain = crate::architecture::modules("src/domain")
         .into_values()
         .collect::<String>();
-    let sealed_fields =
-        domain.matches(": Sealed,").count() + domain.matches(": Option<Sealed>,").count();
+    let sealed_fields = domain
+        .lines()
+        .filter(|line| line.ends_with(": Sealed,") || line.ends_with(": Option<Sealed>,"))
+        // A field is indented once, and a method's parameter twice.
+        .filter(|line| !line.starts_with("        "))
+        .count();
     let sealed = contents(&storage)
         .into_values()
         .filter(|values| values.iter().any(|it| it.starts_with("v1.")));

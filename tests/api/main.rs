@@ -77,6 +77,7 @@ mod session_copies;
 mod sessions;
 mod sign_in;
 mod sign_up;
+mod single_sign_on;
 mod support;
 mod temporary_files;
 mod token_sessions;

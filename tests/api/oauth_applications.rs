@@ -10,7 +10,7 @@ fn a_secret_is_shown_once_stored_hashed_and_replaced_at_once() {
     let read = server.backend.get(&app.path).ok();
     let defaults = json!({
         "is_public": false, "first_party": false, "resources": [], "grant_types": ["authorization_code", "refresh_token"],
-        "scopes": ["openid", "profile", "email", "phone", "offline_access", "organization"],
+        "scopes": ["openid", "profile", "email", "phone", "offline_access", "organization", "groups"],
     });
 
     assert_eq!(changed(read.clone(), defaults), read.clone());

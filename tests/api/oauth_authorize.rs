@@ -62,8 +62,8 @@ fn an_unknown_client_or_redirect_gets_a_page_and_never_a_redirect() {
             "redirect_uri is given more than once.",
         ),
         (
-            json!({"redirect_uri": callbacks[0], "response_mode": "form_post"}),
-            "The only response_mode is query.",
+            json!({"redirect_uri": callbacks[0], "response_mode": "fragment"}),
+            "response_mode is query or form_post.",
         ),
     ] {
         let reply = app.authorize(&ann, changes);
@@ -114,7 +114,7 @@ fn any_other_error_goes_back_with_its_cause_the_state_and_the_issuer() {
             "invalid_request",
             "43 characters",
         ),
-        (json!({"scope": "openid phone"}), "invalid_scope", "phone"),
+        (json!({"scope": "email phone"}), "invalid_scope", "phone"),
         (json!({"scope": "openid \"é\""}), "invalid_scope", "'?'"),
         (
             json!({"scope": ["openid", "email"]}),

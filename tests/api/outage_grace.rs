@@ -200,6 +200,19 @@ fn the_grace_ends_with_the_sessions_deadlines() {
 }
 
 #[test]
+fn the_grace_ends_with_a_deadline_that_was_shortened_after_the_last_mint() {
+    for deadline in ["lifetime_seconds", "inactivity_timeout_seconds"] {
+        let (server, ann) = with_grace();
+        server.configure(json!({"sessions": {deadline: 300}}));
+        begin_outage(&server);
+
+        server.travel(300_000);
+
+        assert_eq!(ann.mint().status, 503, "{deadline}");
+    }
+}
+
+#[test]
 fn a_session_that_was_revoked_before_gets_nothing() {
     let (server, ann) = with_grace();
     server
@@ -450,6 +463,8 @@ fn every_way_of_signing_out_ends_the_grace() {
         "POST /v1/client/sessions/{sid}/remove",
         "DELETE /v1/client",
         "POST /sign-out",
+        "GET /sign-out",
+        "GET /oauth/logout",
     ] {
         let (server, ann) = with_grace();
         let (method, path) = route.split_once(' ').unwrap();

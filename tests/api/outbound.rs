@@ -90,7 +90,7 @@ fn the_address_that_a_name_leads_to_is_judged_before_it_is_dialled() {
     );
     listener.set_nonblocking(true).unwrap();
     let refusal = Outbound::new(OutboundRule::default(), None)
-        .post_json(&url, &[], "{}", 0)
+        .post(&url, "application/json", &[], "{}", 0)
         .unwrap_err();
     assert!(
         refusal.contains("KEYWHEEL_OUTBOUND_ALLOW") && listener.accept().is_err(),
@@ -104,7 +104,7 @@ fn the_address_that_a_name_leads_to_is_judged_before_it_is_dialled() {
         is_development: false,
     };
     let failure = Outbound::new(allowed, None)
-        .post_json(&url, &[], "{}", 0)
+        .post(&url, "application/json", &[], "{}", 0)
         .unwrap_err();
     assert!(
         !failure.contains("KEYWHEEL_OUTBOUND_ALLOW") && dialled.join().unwrap(),

@@ -112,7 +112,7 @@ fn deleting_an_organization_adds_one_row() {
 
     assert_eq!(
         list.changes(),
-        json!([{"type": "organization", "id": organization}])
+        json!([{"type": "organization", "id": organization, "restored_at": null}])
     );
     assert_eq!(server.storage.rows("revocations"), 1);
 }
@@ -254,6 +254,45 @@ fn one_entry_has_all_resources_even_those_of_a_later_application() {
         entry["client_resources"],
         json!({app.id: ["https://own.example.com"]})
     );
+}
+
+#[test]
+fn an_organization_that_comes_back_is_listed_with_the_time_of_that() {
+    let (server, ann) = TestServer::with_ann();
+    let mut list = ListReader::new(&server, "api");
+    let organization = organization_with(&server, &ann.user_id);
+    server
+        .storage
+        .execute("CREATE TABLE exported AS SELECT * FROM organizations");
+    server
+        .backend
+        .delete(&format!("/organizations/{organization}"))
+        .ok();
+    list.read();
+
+    server.travel(MINUTE);
+    server
+        .storage
+        .execute("INSERT INTO organizations SELECT * FROM exported");
+
+    assert_eq!(list.read()[0]["restored_at"], server.seconds() * SECOND);
+}
+
+#[test]
+fn a_ban_lists_a_session_that_has_just_run_out_and_whose_token_has_not() {
+    let server = TestServer::start();
+    let mut list = ListReader::new(&server, "api");
+    server.configure(json!({"sessions": {"lifetime_seconds": 60}}));
+    let ann = server.create_user(ANN);
+    let on_phone = token_session(&server, &ann);
+    server.travel(2 * MINUTE);
+    server.run_job("expire-sessions");
+
+    server.backend.post_empty(&format!("/users/{ann}/ban")).ok();
+    revoke(&server, &on_phone);
+
+    assert_eq!(list.changes(), json!([ended(&on_phone)]));
+    assert_eq!(server.storage.rows("revocations"), 1);
 }
 
 #[test]

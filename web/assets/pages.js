@@ -143,5 +143,8 @@ document.addEventListener("click", onClick);
 document.addEventListener("submit", submitOnce);
 revealCopyButtons();
 document.querySelectorAll(".side nav").forEach(keepNavigationInView);
+for (const form of document.forms) {
+  if ("submitsItself" in form.dataset) form.submit();
+}
 // Reloading the answer to a form then asks for the form, rather than posting it again.
 history.replaceState(null, "");

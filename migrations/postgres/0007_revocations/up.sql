@@ -41,18 +41,34 @@ FROM sessions WHERE status IN ('ended', 'removed', 'revoked');
 
 -- Rows are numbered as their transaction commits, under a lock that lasts until the commit is visible. So a reader that
 -- has seen a number has seen every lower one. It is the last lock that a transaction takes, so it causes no deadlock.
--- The planner is kept to the indexes, because a plan from when the list was empty would scan it for each new row.
-CREATE FUNCTION number_revocation() RETURNS TRIGGER LANGUAGE plpgsql SET enable_seqscan = off AS $$
+CREATE FUNCTION number_revocations() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('revocations of ' || new.environment_id, 0));
-    UPDATE revocations
-    SET ordinal = 1 + coalesce((SELECT max(ordinal) FROM revocations WHERE environment_id = new.environment_id), 0)
-    WHERE id = new.id;
+
+    -- It is planned anew each time, since a plan from when the list was empty would not do for a long one.
+    EXECUTE 'WITH unnumbered AS (
+            SELECT id, row_number() OVER () AS place FROM revocations WHERE environment_id = $1 AND ordinal IS NULL
+        )
+        UPDATE revocations
+        SET ordinal = place + (SELECT coalesce(max(ordinal), 0) FROM revocations WHERE environment_id = $1)
+        FROM unnumbered WHERE revocations.id = unnumbered.id'
+    USING new.environment_id;
     RETURN NULL;
 END
 $$;
+
+-- One call numbers all of a transaction's rows, so that a mass revocation holds the lock only briefly.
+CREATE FUNCTION is_first_revocation(in_environment TEXT) RETURNS BOOLEAN LANGUAGE plpgsql AS $$
+BEGIN
+    IF current_setting('keywheel.revoking_in', true) = in_environment THEN
+        RETURN false;
+    END IF;
+    PERFORM set_config('keywheel.revoking_in', in_environment, true);
+    RETURN true;
+END
+$$;
 CREATE CONSTRAINT TRIGGER revocations_number AFTER INSERT ON revocations DEFERRABLE INITIALLY DEFERRED FOR EACH ROW
-    WHEN (new.ordinal IS NULL) EXECUTE FUNCTION number_revocation();
+    WHEN (is_first_revocation(new.environment_id)) EXECUTE FUNCTION number_revocations();
 
 -- Lists the row as it was. The arguments are the kind, and the column that holds the subject.
 CREATE FUNCTION list_row() RETURNS TRIGGER LANGUAGE plpgsql AS $$
@@ -63,18 +79,25 @@ BEGIN
 END
 $$;
 
+CREATE FUNCTION list_session() RETURNS TRIGGER LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO revocations (environment_id, kind, subject) VALUES (new.environment_id, 'session', new.id);
+    RETURN NULL;
+END
+$$;
 -- A session that expires is listed only if its deadline was moved, since time alone changes nothing.
 CREATE TRIGGER sessions_list AFTER UPDATE OF status ON sessions FOR EACH ROW
     WHEN (old.status IN ('active', 'pending') AND new.status <> old.status
         AND (new.status <> 'expired' OR new.expire_at < old.expire_at))
-    EXECUTE FUNCTION list_row('session', 'id');
+    EXECUTE FUNCTION list_session();
 
 -- A verifier can't tell whether a token's `roles` is the user's or a custom claim, so the sessions are listed.
+-- The status is an expression, so that the planner keeps to the index of users.
 CREATE FUNCTION list_token_sessions() RETURNS TRIGGER LANGUAGE plpgsql AS $$
 BEGIN
     INSERT INTO revocations (environment_id, kind, subject)
     SELECT environment_id, 'session', id FROM sessions
-    WHERE user_id = new.id AND kind = 'token' AND status || '' IN ('active', 'pending');
+    WHERE user_id = new.id AND kind IN ('token', 'oauth') AND status || '' IN ('active', 'pending');
     RETURN NULL;
 END
 $$;
@@ -96,6 +119,15 @@ BEGIN
     END IF;
 END
 $$;
+
+CREATE FUNCTION list_new_organization() RETURNS TRIGGER LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM list_again(new.environment_id, 'organization', new.id);
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER organizations_list_insert AFTER INSERT ON organizations FOR EACH ROW
+    EXECUTE FUNCTION list_new_organization();
 
 -- A membership that goes with its organization or its user needs no row of its own.
 CREATE FUNCTION list_membership() RETURNS TRIGGER LANGUAGE plpgsql AS $$

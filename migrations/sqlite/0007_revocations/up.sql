@@ -51,10 +51,12 @@ WHEN old.status IN ('active', 'pending') AND new.status <> old.status
 END;
 
 -- A verifier can't tell whether a token's `roles` is the user's or a custom claim, so the sessions are listed.
+-- The status is an expression, so that the planner keeps to the index of users.
 CREATE TRIGGER users_list AFTER UPDATE OF roles ON users WHEN old.roles <> new.roles BEGIN
     INSERT INTO revocations (environment_id, kind, subject)
     SELECT sessions.environment_id, 'session' AS kind, sessions.id FROM sessions
-    WHERE sessions.user_id = new.id AND sessions.kind = 'token' AND sessions.status || '' IN ('active', 'pending');
+    WHERE sessions.user_id = new.id AND sessions.kind IN ('token', 'oauth')
+        AND sessions.status || '' IN ('active', 'pending');
 END;
 
 CREATE TRIGGER clients_list AFTER UPDATE OF token_hash ON clients
@@ -67,6 +69,11 @@ CREATE TRIGGER organizations_list AFTER DELETE ON organizations BEGIN
 END;
 
 -- Here and below, something new is listed only to outdate a row that the list still has about it.
+CREATE TRIGGER organizations_list_insert AFTER INSERT ON organizations
+WHEN EXISTS (SELECT 1 FROM revocations WHERE revocations.subject = new.id) BEGIN
+    INSERT INTO revocations (environment_id, kind, subject) VALUES (new.environment_id, 'organization', new.id);
+END;
+
 CREATE TRIGGER memberships_list_insert AFTER INSERT ON memberships
 WHEN EXISTS (SELECT 1 FROM revocations WHERE revocations.subject = new.organization_id || ':' || new.user_id) BEGIN
     INSERT INTO revocations (environment_id, kind, subject)

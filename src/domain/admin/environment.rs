@@ -46,6 +46,8 @@ pub struct Environment {
     pub revocations_kept_until: Millis,
     /// The longest lifetime among its JWT templates.
     pub longest_template_seconds: i64,
+    /// The longest lifetime among its applications' tokens.
+    pub longest_application_seconds: i64,
     pub revision: i64,
     pub created_at: Millis,
 }
@@ -106,14 +108,26 @@ impl Environment {
         self.tokens_valid_until = self.tokens_valid_until.max(now + self.longest_token_life());
     }
 
-    pub fn change_settings(&mut self, settings: Settings, now: Millis) {
-        let old_reach = revocations::reach(&self.settings);
-        if revocations::reach(&settings) < old_reach {
+    /// Makes a change of lifetimes, and keeps the list of revocations for as long as the earlier ones need it.
+    fn keeping_revocations(&mut self, now: Millis, change: impl FnOnce(&mut Self)) {
+        let old_reach = revocations::reach(self);
+        change(self);
+
+        if revocations::reach(self) < old_reach {
             self.revocations_kept_until = self.revocations_kept_until.max(now + old_reach);
         }
+    }
 
+    pub fn change_settings(&mut self, settings: Settings, now: Millis) {
         self.remember_lifetimes(now);
-        self.settings = Json(settings);
+        self.keeping_revocations(now, |environment| environment.settings = Json(settings));
+    }
+
+    /// The key ring needs no word of this, since it keeps every key for a day.
+    pub fn change_longest_application(&mut self, seconds: i64, now: Millis) {
+        self.keeping_revocations(now, |environment| {
+            environment.longest_application_seconds = seconds
+        });
     }
 
     pub fn change_longest_template(&mut self, seconds: i64, now: Millis) {

@@ -5,8 +5,7 @@ use super::settings::Settings;
 use crate::domain::base::origin;
 use crate::domain::keys::signing_key::{Algorithm, KeyRing};
 use crate::domain::providers::Provider;
-use crate::domain::templates::placeholders::ORGANIZATION_METADATA;
-use crate::domain::templates::{JwtTemplate, jwt_template};
+use crate::domain::templates::placeholders::{ClaimsTemplate, ORGANIZATION_METADATA};
 use crate::domain::users::passkey;
 
 pub const EDDSA: &str = "Some verifiers can't use EdDSA, among them jwks-rsa and mod_auth_openidc, and \
@@ -42,10 +41,11 @@ pub fn about_change(old: &Settings, new: &Settings) -> Vec<&'static str> {
 /// Who can write organizations' and memberships' `public_metadata`, in a sentence or two.
 pub fn who_writes_organization_metadata(
     settings: &Settings,
-    templates: &[JwtTemplate],
+    custom_claims: &[ClaimsTemplate],
 ) -> &'static str {
-    let claims_read_it =
-        jwt_template::any_claims_read(ORGANIZATION_METADATA, &settings.sessions.claims, templates);
+    let claims_read_it = custom_claims
+        .iter()
+        .any(|claims| claims.reads(ORGANIZATION_METADATA));
 
     if !settings.organizations.members_edit_metadata {
         "Only your backend can write the public metadata of organizations and memberships."

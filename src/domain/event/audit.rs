@@ -27,7 +27,9 @@ impl Event<'_> {
     /// `None` for an event that is not audited.
     pub fn audit_entry(&self) -> Option<AuditEntry> {
         Some(match *self {
-            Self::UserSaved(_) | Self::MembershipSaved(_) => return None,
+            Self::UserSaved(_) | Self::MembershipSaved(_) | Self::SessionReplaced { .. } => {
+                return None;
+            }
 
             Self::UserCreated(user) => plain("user.created", user),
             Self::UsersImported {
@@ -345,6 +347,13 @@ fn of_application(action: impl ToString, application: &Application) -> AuditEntr
         "scopes": application.rules.scopes,
         "grant_types": application.rules.grant_types,
         "resources": application.rules.resources,
+        "allowed_roles": application.policy.allowed_roles,
+        "allowed_organization_ids": application.policy.allowed_organization_ids,
+        "claims": application.policy.claims,
+        "token_lifetime_seconds": application.policy.token_lifetime_seconds,
+        "refresh_lifetime_seconds": application.policy.refresh_lifetime_seconds,
+        "online_refresh": application.policy.online_refresh,
+        "allow_http_callbacks": application.policy.allow_http_callbacks,
     });
 
     entry(action, &application.id, data)

@@ -10,13 +10,15 @@ use crate::domain::{Result, Text, input, text};
 pub const OPENID: &str = "openid";
 pub const OFFLINE_ACCESS: &str = "offline_access";
 pub const ORGANIZATION: &str = "organization";
-pub const STANDARD_SCOPES: [&str; 6] = [
+pub const GROUPS: &str = "groups";
+pub const STANDARD_SCOPES: [&str; 7] = [
     OPENID,
     "profile",
     "email",
     "phone",
     OFFLINE_ACCESS,
     ORGANIZATION,
+    GROUPS,
 ];
 /// What a refusal says that a resource must be.
 pub const A_RESOURCE: &str = "an absolute URI without a fragment, such as https://api.example.com";
@@ -31,8 +33,9 @@ pub struct Access {
     pub resources: Vec<String>,
 }
 
-pub fn is_standard(scope: &str) -> bool {
-    STANDARD_SCOPES.contains(&scope)
+/// Whether the scope can't be one of an application's own. `groups` can, as it could before it had a meaning here.
+pub fn is_about_user_only(scope: &str) -> bool {
+    scope != GROUPS && STANDARD_SCOPES.contains(&scope)
 }
 
 /// What one of the [`STANDARD_SCOPES`] lets an application do, as a user is told.
@@ -44,6 +47,7 @@ pub fn describe_standard(scope: &str) -> Option<Text> {
         "phone" => Some(text!("consent.scopes.phone")),
         OFFLINE_ACCESS => Some(text!("consent.scopes.offline_access")),
         ORGANIZATION => Some(text!("consent.scopes.organization")),
+        GROUPS => Some(text!("consent.scopes.groups")),
         _ => None,
     }
 }
@@ -103,7 +107,8 @@ pub fn find_resource<'a>(known: &'a [String], resource: &str) -> Option<&'a Stri
         .find(|candidate| normalized(candidate).as_ref() == Some(&wanted))
 }
 
-/// The request's `scope`, if it has one.
+/// The request's `scope`, if it has one. An OpenID request loses the scopes that it may not have (OpenID Connect Core,
+/// 3.1.2.1), and any other is refused for them.
 pub fn asked_scopes(
     params: &Params,
     is_allowed: impl Fn(&str) -> bool,
@@ -112,19 +117,27 @@ pub fn asked_scopes(
         return Ok(None);
     };
 
-    let scopes = parse_scopes("scope", &[typed.to_owned()])
+    let mut scopes = parse_scopes("scope", &[typed.to_owned()])
         .map_err(|error| InvalidScope.because(error.message))?;
     if scopes.len() > MOST_SCOPES {
         return Err(InvalidScope.because(format!("scope may have at most {MOST_SCOPES} entries.")));
     }
 
-    if let Some(scope) = scopes.iter().find(|scope| !is_allowed(scope)) {
-        return Err(InvalidScope.because(format!(
-            "The scope {scope} is not available to this client in this request."
-        )));
+    if scopes.iter().any(|scope| scope == OPENID) && is_allowed(OPENID) {
+        scopes.retain(|scope| is_allowed(scope));
     }
 
+    check_scopes(&scopes, is_allowed)?;
     Ok(Some(scopes))
+}
+
+pub fn check_scopes(scopes: &[String], is_allowed: impl Fn(&str) -> bool) -> Result<()> {
+    match scopes.iter().find(|scope| !is_allowed(scope)) {
+        None => Ok(()),
+        Some(scope) => Err(InvalidScope.because(format!(
+            "The scope {scope} is not available to this client in this request."
+        ))),
+    }
 }
 
 /// The request's resources, each as `allowed` spells it.

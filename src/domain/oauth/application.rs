@@ -5,12 +5,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::OAuthError::UnauthorizedClient;
-use super::access::{self, Access, OFFLINE_ACCESS, STANDARD_SCOPES};
+use super::access::{self, Access, GROUPS, OFFLINE_ACCESS, STANDARD_SCOPES};
+use super::policy::Policy;
 use super::{Params, redirect_uri};
 use crate::domain::admin::environment::Environment;
 use crate::domain::admin::settings::OAuthSettings;
 use crate::domain::base::id::entity;
 use crate::domain::base::origin;
+use crate::domain::time::SECOND;
 use crate::domain::{Id, Json, Millis, Result, Text, text};
 
 text_enum!(GrantType {
@@ -40,13 +42,14 @@ pub struct Application {
     /// `None` for a public client.
     pub secret_hash: Option<String>,
     pub first_party: bool,
-    /// When it is deleted if nobody uses it. `None` for a managed one, and for one with `allowed_scopes`.
+    /// When it is deleted if nobody uses it. `None` for a managed one, and for one that has been given a limit.
     pub purge_at: Option<Millis>,
     pub created_at: Millis,
     pub updated_at: Millis,
     pub rules: Json<Rules>,
     /// The limit that an operator or a backend has set on an application that describes itself.
     pub allowed_scopes: Option<Json<Vec<String>>>,
+    pub policy: Json<Policy>,
 }
 entity!(
     Application,
@@ -66,6 +69,8 @@ pub struct Rules {
     pub scope_descriptions: BTreeMap<String, String>,
     pub grant_types: Vec<GrantType>,
     pub resources: Vec<String>,
+    /// Whether it began with the default scopes, which have `groups`. If not, someone has listed that scope on purpose.
+    pub began_with_groups: bool,
 }
 
 impl Rules {
@@ -74,6 +79,7 @@ impl Rules {
         Self {
             scopes: STANDARD_SCOPES.map(str::to_owned).to_vec(),
             grant_types: vec![GrantType::AuthorizationCode, GrantType::RefreshToken],
+            began_with_groups: true,
             ..Self::default()
         }
     }
@@ -113,8 +119,58 @@ impl Application {
     }
 
     pub fn may_ask(&self, scope: &str) -> bool {
+        if scope == GROUPS && !self.is_managed() {
+            return false;
+        }
+
         self.scope_limit()
             .is_none_or(|limit| limit.iter().any(|allowed| allowed == scope))
+    }
+
+    /// Whether a token that it gets for itself, without a user, may have this scope.
+    pub fn may_ask_for_itself(&self, scope: &str) -> bool {
+        !access::is_about_user_only(scope) && self.may_ask(scope)
+    }
+
+    /// The scopes of such a token, if it asks for none.
+    pub fn own_scopes(&self) -> Vec<String> {
+        let mut scopes = self.rules.scopes.clone();
+
+        // Beside all the other standard scopes, `groups` is only there by default.
+        let has_defaults = STANDARD_SCOPES
+            .iter()
+            .all(|standard| self.may_ask(standard));
+        if has_defaults && self.rules.began_with_groups {
+            scopes.retain(|scope| scope != GROUPS);
+        }
+
+        scopes.retain(|scope| self.may_ask_for_itself(scope));
+        scopes
+    }
+
+    /// Whether a grant without `offline_access` gets a refresh token.
+    pub fn has_online_refresh(&self) -> bool {
+        let wants_it = self.policy.online_refresh || !self.is_managed();
+
+        wants_it && self.rules.grant_types.contains(&GrantType::RefreshToken)
+    }
+
+    /// Whether a grant with this access ends with the browser session that began it.
+    pub fn ends_with_browser(&self, access: &Access) -> bool {
+        let follows_browser =
+            self.has_online_refresh() || self.policy.backchannel_logout_uri.is_some();
+
+        follows_browser && !access.has(OFFLINE_ACCESS)
+    }
+
+    /// For how long after each refresh a grant with this access lives, if the session limits don't decide that.
+    pub fn refresh_lifetime(&self, access: &Access) -> Option<Millis> {
+        let seconds = self
+            .policy
+            .refresh_lifetime_seconds
+            .filter(|_| access.has(OFFLINE_ACCESS))?;
+
+        Some(seconds * SECOND)
     }
 
     pub fn has_callback(&self, uri: &str) -> bool {

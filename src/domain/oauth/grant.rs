@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::access::Access;
+use super::access::{Access, GROUPS};
 use super::application::Application;
 use super::redirect_uri;
 use crate::domain::admin::environment::Environment;
@@ -15,8 +15,6 @@ use crate::domain::{Id, Json, Millis, text};
 
 pub const CODE_LIFETIME: Millis = MINUTE;
 pub const DEVICE_CODE_LIFETIME: Millis = 10 * MINUTE;
-/// The lifetime of access tokens and ID tokens.
-pub const TOKEN_LIFETIME: Millis = 10 * MINUTE;
 /// A client that may ask for any scope could otherwise grow its consent for ever.
 const MOST_CONSENT_BYTES: usize = 8 * 1024;
 
@@ -48,6 +46,15 @@ pub struct Allowed {
     pub access: Access,
     /// Where the code went. `None` in the device flow.
     pub recipient: Option<String>,
+    /// Whether the page said that `groups` shows the user's roles. In an earlier release it was a scope like any other.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shows_roles: bool,
+}
+
+impl Allowed {
+    fn has(&self, scope: &str) -> bool {
+        self.access.has(scope) && (scope != GROUPS || self.shows_roles)
+    }
 }
 
 impl Consent {
@@ -59,13 +66,12 @@ impl Consent {
     /// What the user allowed for this redirect URI's recipient. An approval counts only for the recipient that the user
     /// saw, because any program on a device can pose as a public client, and a client that describes itself can list a
     /// trusted site beside its own.
-    pub fn given_to(&self, redirect_uri: Option<&str>) -> impl Iterator<Item = &Access> {
+    pub fn given_to(&self, redirect_uri: Option<&str>) -> impl Iterator<Item = &Allowed> {
         let recipient = redirect_uri.map(redirect_uri::recipient);
 
         self.allowed
             .iter()
             .filter(move |allowed| allowed.recipient == recipient)
-            .map(|allowed| &allowed.access)
     }
 
     /// Whether the user has allowed all of this request. A scope that was allowed at one resource is not allowed at
@@ -73,11 +79,11 @@ impl Consent {
     pub fn covers(&self, requested: &Requested) -> bool {
         let asked = &requested.access;
 
-        let has_resources = |given: &&Access| {
+        let has_resources = |given: &&Allowed| {
             asked
                 .resources
                 .iter()
-                .all(|resource| given.resources.contains(resource))
+                .all(|resource| given.access.resources.contains(resource))
         };
         let approvals: Vec<_> = self
             .given_to(requested.redirect_uri.as_deref())
@@ -97,6 +103,7 @@ impl Consent {
         self.allowed.push(Allowed {
             access: requested.access.clone(),
             recipient,
+            shows_roles: requested.access.has(GROUPS),
         });
     }
 
@@ -173,8 +180,19 @@ pub struct Grant {
     /// The same as its session's id.
     pub id: Id<Grant>,
     pub environment_id: Id<Environment>,
-    /// The session in which the user approved it.
+    /// The session in which the user approved it, or the one that took its place when they signed in again.
     pub browser_session_id: Id<Session>,
     pub access: Json<Access>,
+    /// Whether its scope `groups` gives the claim. See [`Allowed::shows_roles`].
+    pub shows_roles: bool,
+    /// Whether its application had a logout address when it began. Such a grant can be revoked even after it has run
+    /// out, since the app's own session may have outlived it.
+    pub owes_logout: bool,
 }
 entity!(Grant, "sess", "grant");
+
+impl Grant {
+    pub fn session_id(&self) -> Id<Session> {
+        self.id.as_str().into()
+    }
+}

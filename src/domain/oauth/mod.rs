@@ -5,6 +5,8 @@ pub mod application;
 mod error;
 pub mod grant;
 mod params;
+pub mod policy;
+pub mod presets;
 pub mod redirect_uri;
 
 pub use error::OAuthError;

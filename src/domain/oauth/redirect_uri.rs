@@ -27,7 +27,13 @@ const BROWSER_SCHEMES: [&str; 13] = [
     "wss",
 ];
 
-/// A redirect URI stays as it was typed, because requests are compared with it as text.
+/// Whether anyone on the network path can read what is sent to this URI.
+pub fn is_plain_http(uri: &str) -> bool {
+    input::parse_url(uri).is_some_and(|url| url.scheme() == "http" && !origin::is_loopback(&url))
+}
+
+/// A redirect URI stays as it was typed, because requests are compared with it as text. Only some applications may have
+/// one that [`is_plain_http`].
 pub fn parse(typed: &str) -> Option<String> {
     let typed = input::trimmed(typed);
     let is_plain = typed.len() <= LONGEST
@@ -39,9 +45,7 @@ pub fn parse(typed: &str) -> Option<String> {
     }
 
     let url = input::parse_url(typed)?;
-    let is_good_web_url = typed.contains("://")
-        && origin::is_web(&url)
-        && (url.scheme() == "https" || origin::is_loopback(&url));
+    let is_good_web_url = typed.contains("://") && origin::is_web(&url);
 
     (is_good_web_url || app_scheme(&url).is_some()).then(|| typed.to_owned())
 }

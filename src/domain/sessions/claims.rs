@@ -11,33 +11,10 @@ use crate::domain::time::{SECOND, is_ahead};
 use crate::domain::users::Factors;
 use crate::domain::{Error, Id, Millis, Result, text};
 
-/// The claims that Keywheel itself puts into one kind of token or another.
+/// The claims of a browser's session token.
 pub const NAMES: &[&str] = &[
-    "iss",
-    "sub",
-    "sid",
-    "iat",
-    "nbf",
-    "exp",
-    "aud",
-    "azp",
-    "v",
-    "sts",
-    "fva",
-    "org",
-    "tfe",
-    "mfa",
-    "pnv",
+    "iss", "sub", "sid", "iat", "nbf", "exp", "azp", "v", "sts", "fva", "org", "tfe", "mfa", "pnv",
     "dsf",
-    "roles",
-    "external_id",
-    "email",
-    "name",
-    "act",
-    "attributes",
-    "impersonated_user_id",
-    "copilot_id",
-    "role",
 ];
 
 /// What `sessions.claims` may not set: a session token's own claims, and those that mark a delegated one.

@@ -46,9 +46,8 @@ impl<'a> Cookie<'a> {
     /// Either cookie of the grace. They are large, so only the routes that can use them get them.
     pub fn grace(location: &'a Location, name: &'a str) -> Self {
         Self {
-            name,
             routes: "/v1/client",
-            ..Self::client(location)
+            ..Self::own(location, name, 30 * 86_400)
         }
     }
 

@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 
 use super::claims::{Claims, OrgClaim};
 use super::{Client, Session};
+use crate::domain::admin::settings::SessionSettings;
 use crate::domain::time::{SECOND, is_ahead};
 use crate::domain::users::User;
 use crate::domain::users::address::{Address, Channel};
@@ -40,15 +41,19 @@ impl GracePass {
         })
     }
 
-    /// `grace` is the length that the setting has now.
-    pub fn is_good(&self, grace: Millis, now: Millis) -> bool {
-        let deadline = self
-            .until
-            .min(self.read_at + grace)
-            .min(self.expire_at)
-            .min(self.abandon_at);
+    /// The settings of now may have shortened the grace or the session since that read.
+    pub fn is_good(&self, settings: &SessionSettings, now: Millis) -> bool {
+        let started_at = self.session_id().made_at().unwrap_or_default();
+        let deadlines = [
+            self.until,
+            self.expire_at,
+            self.abandon_at,
+            self.read_at + settings.outage_grace_seconds * SECOND,
+            self.read_at + settings.inactivity_timeout_seconds * SECOND,
+            started_at + settings.lifetime_seconds * SECOND,
+        ];
 
-        now < deadline && !is_ahead(self.read_at, now)
+        deadlines.iter().all(|deadline| now < *deadline) && !is_ahead(self.read_at, now)
     }
 
     fn text(&self, claim: &str) -> &str {

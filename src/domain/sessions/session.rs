@@ -245,6 +245,13 @@ impl Session {
         self.updated_at = now;
     }
 
+    /// Sets both deadlines, whatever the session limits.
+    pub fn live_for(&mut self, lifetime: Millis, now: Millis) {
+        self.expire_at = now + lifetime;
+        self.abandon_at = self.expire_at;
+        self.sweep_at = self.sweep_at.min(self.expire_at);
+    }
+
     /// How urgently a use at `now` must be stored. That grows with the share of the timeout that has passed.
     pub fn activity(&self, settings: &SessionSettings, now: Millis) -> Activity {
         let timeout = settings.inactivity_timeout_seconds * SECOND;

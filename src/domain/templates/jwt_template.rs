@@ -100,15 +100,6 @@ impl JwtTemplate {
     }
 }
 
-/// Whether the session token's claims or any template's read `path`, or something inside it.
-pub fn any_claims_read(
-    path: &str,
-    session_claims: &ClaimsTemplate,
-    templates: &[JwtTemplate],
-) -> bool {
-    session_claims.reads(path) || templates.iter().any(|template| template.claims.reads(path))
-}
-
 fn check_name(name: &str) -> Result<()> {
     let is_plain = name
         .chars()

@@ -85,6 +85,17 @@ impl EventType {
     }
 }
 
+text_enum!(EndpointKind {
+    Webhooks = "webhooks",
+    /// An application's logout address. It has that application's id, and the webhooks' API does not show it.
+    Logouts = "logouts",
+    /// As `Logouts`, for an application that describes itself. Anyone can make these, so they share a few calls.
+    StrangersLogouts = "strangers_logouts",
+});
+
+/// The `event_type` of a delivery to a logout address.
+pub const LOGOUT: &str = "logout";
+
 #[derive(Clone, Debug)]
 pub struct Endpoint {
     pub id: Id<Endpoint>,
@@ -103,10 +114,41 @@ pub struct Endpoint {
     pub updated_at: Millis,
     /// Nothing is sent before this, because the receiver asked for that with `Retry-After`.
     pub paused_until: Millis,
+    pub kind: EndpointKind,
 }
 entity!(Endpoint, "whe", "webhook endpoint");
 
 impl Endpoint {
+    /// One that has no URL yet, and takes no events.
+    pub fn blank(
+        id: Id<Endpoint>,
+        environment_id: Id<Environment>,
+        kind: EndpointKind,
+        secret: Sealed,
+        now: Millis,
+    ) -> Self {
+        Self {
+            id,
+            environment_id,
+            url: String::new(),
+            event_types: Json::default(),
+            enabled: true,
+            disabled_reason: None,
+            secret,
+            previous_secret: None,
+            previous_secret_until: 0,
+            failing_since: None,
+            created_at: now,
+            updated_at: now,
+            paused_until: 0,
+            kind,
+        }
+    }
+
+    pub fn takes_logouts(&self) -> bool {
+        self.kind != EndpointKind::Webhooks
+    }
+
     /// Events are still queued for an endpoint that Keywheel disabled, so that an outage loses none.
     pub fn wants(&self, event_type: EventType) -> bool {
         let takes_events = self.enabled || self.disabled_reason.is_some();
@@ -135,7 +177,11 @@ impl Endpoint {
 
     /// What an operator should be warned of. An outage of under an hour is left to the retries.
     pub fn warning(&self, now: Millis) -> Option<String> {
-        let name = format!("The webhook endpoint {}", self.id);
+        let name = if self.takes_logouts() {
+            "Its logout address".to_owned()
+        } else {
+            format!("The webhook endpoint {}", self.id)
+        };
 
         match (&self.disabled_reason, self.failing_since) {
             (Some(reason), _) => Some(format!(
@@ -218,6 +264,8 @@ impl Delivery {
         } else if self.status == DeliveryStatus::Pending {
             match WAITS.get(self.failures as usize) {
                 Some(wait) => self.next_try_at = now + pause.max(*wait),
+                // A lost logout leaves someone signed in, so it is tried until it is purged.
+                None if self.event_type == LOGOUT => self.next_try_at = now + LONGEST_WAIT,
                 None => self.status = DeliveryStatus::Failed,
             }
             self.failures += 1;

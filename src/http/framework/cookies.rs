@@ -61,13 +61,17 @@ pub fn renewed(env: &Env, cookie: Option<SessionCookie>) -> Vec<String> {
         .unwrap_or_default()
 }
 
-/// The line that keeps the current user's name at hand for an outage, if there is a grace and such a user.
+/// The line that keeps the current user's name at hand for an outage, or that clears it after their sign-out.
 pub fn grace_profile(env: &Env, state: &ClientState) -> Result<Option<String>> {
-    let Some(profile) = state.current_profile().filter(|_| env.outage_grace() > 0) else {
+    if env.outage_grace() == 0 || state.sessions.is_empty() {
         return Ok(None);
+    }
+
+    let value = match state.current_profile() {
+        Some(profile) => grace_cookies::profile(env, &state.client, profile)?,
+        None => None,
     };
 
-    let value = grace_cookies::profile(env, &state.client, profile)?;
     Ok(Some(
         Cookie::grace(&env.location, GRACE_PROFILE).line(value.as_deref()),
     ))

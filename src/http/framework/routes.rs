@@ -246,11 +246,9 @@ impl Routes {
         }
     }
 
-    /// Gives the POST at a path a [fast path](Route::fast_path).
-    pub fn set_fast_path_of_post(&mut self, path: &str, fast_path: FastPath) {
-        let is_it = |route: &&mut Route| route.path == path && route.method == Method::POST;
-
-        for route in self.all.iter_mut().filter(is_it) {
+    /// Gives every route at a path a [fast path](Route::fast_path).
+    pub fn set_fast_path(&mut self, path: &str, fast_path: FastPath) {
+        for route in self.all.iter_mut().filter(|route| route.path == path) {
             route.fast_path(fast_path);
         }
     }

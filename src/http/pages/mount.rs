@@ -10,6 +10,7 @@ use crate::http::framework::body::UPLOAD_LIMIT;
 use crate::http::framework::reply::{self, Reply};
 use crate::http::framework::request::Request;
 use crate::http::framework::routes::{Handler, Routes};
+use crate::http::grace;
 use crate::services::limits::rates::Limit;
 
 /// What may be posted to a page.
@@ -59,6 +60,14 @@ pub fn mount_open(routes: &mut Routes, path: &str, handler: fn(&mut PageRequest)
     for method in [Method::GET, Method::POST] {
         routes.undocumented(method, path, handler.clone());
     }
+}
+
+/// Makes a page end the outage grace whenever it is opened while the database is down. It can't ask the user first
+/// then, and someone who believes that they have signed out must not stay signed in.
+pub fn mark_as_sign_out(routes: &mut Routes, path: &str) {
+    routes.set_fast_path(path, |request, handler| {
+        Box::pin(grace::sign_out(request, handler, failure))
+    });
 }
 
 fn serve(

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use crate::domain::oauth::application::{Application, ApplicationSource, GrantType};
 use crate::domain::oauth::grant::Consent;
+use crate::domain::oauth::policy::Policy;
 use crate::domain::{Millis, Secret};
 
 #[derive(Serialize, ToSchema)]
@@ -27,6 +28,10 @@ pub struct OauthApplication {
     first_party: bool,
     grant_types: Vec<GrantType>,
     resources: Vec<String>,
+    #[serde(flatten)]
+    policy: Policy,
+    /// What is allowed, and may be a mistake.
+    warnings: Vec<String>,
     created_at: Millis,
     updated_at: Millis,
 }
@@ -35,6 +40,7 @@ impl From<Application> for OauthApplication {
     fn from(application: Application) -> Self {
         let is_public = application.is_public();
         let scopes = application.listed_scopes().to_vec();
+        let online_refresh = application.has_online_refresh();
         let rules = application.rules.0;
 
         Self {
@@ -52,6 +58,11 @@ impl From<Application> for OauthApplication {
             first_party: application.first_party,
             grant_types: rules.grant_types,
             resources: rules.resources,
+            warnings: application.policy.warnings(),
+            policy: Policy {
+                online_refresh,
+                ..application.policy.0
+            },
             created_at: application.created_at,
             updated_at: application.updated_at,
         }

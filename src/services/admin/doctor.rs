@@ -19,6 +19,7 @@ use crate::services::Config;
 use crate::services::core::vault;
 use crate::services::keys::master_key;
 use crate::services::outbox::messages;
+use crate::services::webhooks;
 use crate::store::{self, Conn, Db, Record};
 
 const CLOCK_SET_BACK: &str = "it has times in the future: this clock is behind, or an earlier one ran ahead; a running server corrects them";
@@ -115,7 +116,7 @@ fn examine_contents(report: &mut Report, config: &Config, db: &Db) -> Result<()>
 
         examine_settings(report, db, &check, &environment, public.as_ref())?;
         if !environment.is_operators() {
-            examine_claims(report, db, &check, &environment)?;
+            examine_claims(report, db, &check, &environment, now)?;
         }
 
         if let Ok(Some(warning)) = db.read(|conn| verifier_warning(conn, &environment, now)) {
@@ -305,13 +306,27 @@ fn examine_claims(
     db: &Db,
     check: &str,
     environment: &Environment,
+    now: Millis,
 ) -> Result<()> {
     let templates = db.read(|conn| store::environments::jwt_templates(conn, &environment.id))?;
+    let custom_claims = db.read(|conn| store::environments::custom_claims(conn, environment))?;
     report.add(
         check,
         Health::Ok,
-        warnings::who_writes_organization_metadata(&environment.settings, &templates),
+        warnings::who_writes_organization_metadata(&environment.settings, &custom_claims),
     );
+
+    for application in db.read(|conn| store::oauth::lasting_applications(conn, &environment.id))? {
+        let address = db.read(|conn| webhooks::logouts::find_address(conn, &application))?;
+        let trouble = address.and_then(|address| address.warning(now));
+
+        for warning in application.policy.warnings().into_iter().chain(trouble) {
+            report.warn(
+                check,
+                format!("Application {}: {warning}", application.name),
+            );
+        }
+    }
 
     for template in &templates {
         for warning in template.warnings() {

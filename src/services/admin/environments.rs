@@ -11,13 +11,12 @@ use crate::domain::admin::settings::{Settings, SignUpMode};
 use crate::domain::base::origin;
 use crate::domain::event::Event;
 use crate::domain::keys::signing_key::{Algorithm, KeyRing};
-use crate::domain::revocations;
-use crate::domain::sessions::{MOST_ACTIVITY_LAG, SessionStatus};
-use crate::domain::time::SECOND;
+use crate::domain::sessions::SessionStatus;
 use crate::domain::users::passkey;
 use crate::domain::{Code, Error, Json, Millis, Result, input};
 use crate::services::keys::signing_keys::{self, KeyMaterial};
 use crate::services::organizations::roles;
+use crate::services::sessions::deadlines;
 use crate::services::users::authority;
 use crate::services::{App, Ctx, Env};
 use crate::store::environments::DEPLOYMENT_ID;
@@ -60,6 +59,7 @@ impl Prepared {
             tokens_valid_until: 0,
             revocations_kept_until: 0,
             longest_template_seconds: 0,
+            longest_application_seconds: 0,
             revision: rand::random(),
             created_at: app.now(),
         };
@@ -200,7 +200,7 @@ pub fn update_settings(ctx: &Ctx, patch: &Map<String, Value>) -> Result<Settings
         let old = environment.settings.0.clone();
         let new = old.patched(&patch)?;
 
-        apply_to_sessions(ctx, tx, &old, &new, now)?;
+        apply_to_sessions(ctx, tx, environment, &new, now)?;
         if new.organizations != old.organizations {
             authority::review_invitations(ctx, tx, None, &new.organizations)?;
         }
@@ -248,26 +248,17 @@ fn without_read_only_fields(env: &Env, patch: &Map<String, Value>) -> Result<Map
 fn apply_to_sessions(
     ctx: &Ctx,
     tx: &mut Conn,
-    old: &Settings,
+    environment: &Environment,
     new: &Settings,
     now: Millis,
 ) -> Result<()> {
+    let old = &environment.settings;
     let timeout = new.sessions.inactivity_timeout_seconds;
     let lifetime = new.sessions.lifetime_seconds;
 
     if timeout < old.sessions.inactivity_timeout_seconds || lifetime < old.sessions.lifetime_seconds
     {
-        tx.lift_timeouts()?;
-        let used_since = now - revocations::reach(old) - MOST_ACTIVITY_LAG;
-        store::sessions::expire_early(
-            tx,
-            &ctx.env.id,
-            timeout * SECOND,
-            lifetime * SECOND,
-            used_since,
-            now,
-        )?;
-        store::sessions::shorten(tx, &ctx.env.id, timeout * SECOND, lifetime * SECOND, now)?;
+        deadlines::shorten(tx, environment, new, None, now)?;
     }
 
     if old.multi_factor.required && !new.multi_factor.required {

@@ -8,13 +8,14 @@ use crate::services::core::app::App;
 use crate::services::core::config::Config;
 use crate::services::keys::master_key;
 use crate::services::outbox::notices;
-use crate::services::webhooks;
+use crate::services::{oauth, webhooks};
 
 /// Creates and migrates whatever is missing, checks the master key, and loads the environments.
 pub fn open(config: Config) -> Result<Arc<App>> {
     let app = App::connect(config, false, |ctx, tx, event| {
         webhooks::events::queue(ctx, tx, event)?;
-        notices::queue(ctx, tx, event)
+        notices::queue(ctx, tx, event)?;
+        oauth::grant_endings::follow(ctx, tx, event)
     })?;
 
     environments::bootstrap(&app)?;

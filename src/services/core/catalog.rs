@@ -21,6 +21,7 @@ use crate::domain::keys::verifier::Verifier;
 use crate::domain::providers::Provider;
 use crate::domain::sessions::cookie::Cookie;
 use crate::domain::templates::JwtTemplate;
+use crate::domain::templates::placeholders::ClaimsTemplate;
 use crate::domain::{Code, Error, Id, Millis, Result, Secret, input, text};
 use crate::store::{Conn, environments, revocations};
 
@@ -36,6 +37,8 @@ pub struct Env {
     pub jwks_etag: String,
     /// Newest first.
     pub templates: Vec<JwtTemplate>,
+    /// Those of session tokens, templates and applications.
+    pub custom_claims: Vec<ClaimsTemplate>,
     /// Oldest first, and the disabled ones too.
     pub providers: Vec<Provider>,
     /// Providers' discovery documents and key sets by URL, each with when it was read.
@@ -95,6 +98,7 @@ impl Env {
                 .flat_map(|embed| embed.allowed_domains.0)
                 .collect(),
             templates: environments::jwt_templates(conn, &row.id)?,
+            custom_claims: environments::custom_claims(conn, &row)?,
             providers: environments::providers(conn, &row.id)?,
             provider_documents: Mutex::default(),
             jwks,

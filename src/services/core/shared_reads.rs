@@ -90,7 +90,7 @@ fn serve<Question, Answer>(
             }
             Err(error) => {
                 for asker in askers {
-                    asker.reply.send(Err(Error::fault(error.detail()))).ok();
+                    asker.reply.send(Err(error.clone())).ok();
                 }
             }
         }

@@ -87,10 +87,7 @@ pub fn delete(ctx: &Ctx, id: &Id<Embed>) -> Result<()> {
     ctx.change_environment(|tx, _| {
         ctx.get(tx, id)?.delete(tx)?;
 
-        let resolved = SessionQuery {
-            actor: Some(id.as_str()),
-            ..SessionQuery::default()
-        };
+        let resolved = SessionQuery::of_actor(id.as_str());
         sessions::end(ctx, tx, resolved, SessionStatus::Revoked, id)?;
 
         ctx.record(tx, Event::EmbedDeleted(id))

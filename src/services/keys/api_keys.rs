@@ -76,10 +76,7 @@ pub fn revoke(ctx: &Ctx, id: &Id<ApiKey>) -> Result<ApiKey> {
         key.revoked_at = Some(ctx.now());
         key.save(tx)?;
 
-        let started_by_key = SessionQuery {
-            actor: Some(id.as_str()),
-            ..SessionQuery::default()
-        };
+        let started_by_key = SessionQuery::of_actor(id.as_str());
         let sessions = store::sessions::set_status(
             tx,
             &ctx.env.id,

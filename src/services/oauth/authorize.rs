@@ -1,18 +1,21 @@
-//! The authorization endpoint: what an application asks, what the user has yet to do, and the answer that goes back.
+//! The authorization endpoint: what an application asks, and what the user has yet to do.
 
 use super::hint::Hint;
-use super::{clients, codes, consents};
-use crate::domain::oauth::OAuthError::{self, *};
+use super::organizations::OrganizationChoice;
+use super::target::{Answer, Target};
+use super::{allowed_users, codes, consents};
+use crate::domain::oauth::OAuthError::*;
+use crate::domain::oauth::Params;
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{Authorization, AuthorizationStatus, Requested};
-use crate::domain::oauth::{Params, redirect_uri};
+use crate::domain::organizations::Organization;
 use crate::domain::time::{SECOND, is_ahead};
-use crate::domain::{Error, Json, Millis, Result};
+use crate::domain::{Error, Id, Json, Millis, Result};
 use crate::services::Ctx;
 use crate::services::sessions::signed_in::Me;
 use crate::store::Record;
 
-pub const PROMPTS: [&str; 4] = ["none", "login", "consent", "select_account"];
+pub const PROMPTS: [&str; 5] = ["none", "login", "consent", "select_account", "create"];
 
 /// Keywheel's own parameter, added on the way to the sign-in page. A sign-in since that time answers `prompt=login` and
 /// `max_age`. Forging it gains no more than leaving those out would, and the client checks `auth_time`.
@@ -21,84 +24,16 @@ pub const SIGNED_IN_SINCE: &str = "signed_in_since";
 /// The most characters that a `nonce` may have.
 const LONGEST_NONCE: usize = 500;
 
-/// A known client, and one of its redirect URIs. Until there is one, no error may be redirected.
-pub struct Target {
-    pub application: Application,
-    pub redirect_uri: String,
-    state: Option<String>,
-}
-
-impl Target {
-    pub fn read(ctx: &Ctx, params: &Params) -> Result<Self> {
-        let application = clients::get_current(ctx, params.required("client_id")?)?;
-        let callback_urls = application.rules.callback_urls.as_slice();
-        let redirect_uri = match (params.get("redirect_uri")?, callback_urls) {
-            (Some(asked), _) if application.has_callback(asked) => asked.to_owned(),
-            (Some(asked), _) => {
-                return Err(InvalidRequest.because(format!(
-                    "The redirect_uri {asked:.200} is not among the application's callback URLs."
-                )));
-            }
-            (None, [only]) => only.clone(),
-            (None, _) => return Err(InvalidRequest.because("redirect_uri is required.")),
-        };
-
-        // This refusal is not redirected, since such a client would not look for it in the query (OpenID Connect Core,
-        // 3.1.2.6).
-        if params
-            .get("response_mode")?
-            .is_some_and(|mode| mode != "query")
-        {
-            return Err(InvalidRequest.because("The only response_mode is query."));
-        }
-
-        Ok(Self {
-            application,
-            redirect_uri,
-            state: params.all("state").first().map(|state| state.to_string()),
-        })
-    }
-
-    /// The redirect URI with these parameters, and with the `state` and `iss` that every answer has.
-    fn answer(&self, ctx: &Ctx, params: &[(&str, &str)]) -> String {
-        let mut params = params.to_vec();
-        if let Some(state) = &self.state {
-            params.push(("state", state));
-        }
-        params.push(("iss", ctx.env.location.url.as_str()));
-
-        redirect_uri::with_params(&self.redirect_uri, params)
-    }
-
-    /// The URL that takes an error back to the client.
-    pub fn refusal(&self, ctx: &Ctx, error: &Error) -> String {
-        self.answer(
-            ctx,
-            &[
-                ("error", OAuthError::of(error).0.as_str()),
-                ("error_description", &OAuthError::description(error)),
-            ],
-        )
-    }
-
-    /// Whether a browser may be sent to the redirect URI without a click.
-    pub fn is_trusted(&self, me: Option<&Me>) -> Result<bool> {
-        if self.application.is_trusted_at(&self.redirect_uri) {
-            return Ok(true);
-        }
-
-        let Some(me) = me else { return Ok(false) };
-        let consent = consents::find(me, &self.application)?;
-        Ok(consent
-            .is_some_and(|consent| consent.given_to(Some(&self.redirect_uri)).next().is_some()))
-    }
-}
-
 /// What the user has to do.
 pub enum Next<'a> {
     SignIn,
+    SignUp,
     EnrolSecondFactor,
+    /// They can do nothing but read this, or use another account.
+    StayOut(Error),
+    FillInDetails,
     Consent(&'a Me),
+    ChooseOrganization(&'a Me),
     Nothing(&'a Me),
 }
 
@@ -111,6 +46,11 @@ pub struct Request<'a> {
     signed_in_since: Option<Millis>,
     /// The user that the `id_token_hint` names.
     hinted: Option<String>,
+}
+
+/// What the client is told of a user who may not use it.
+pub fn not_allowed() -> Error {
+    AccessDenied.because("The user may not use this application.")
 }
 
 /// Reads the PKCE challenge, which only a confidential client may leave out.
@@ -192,8 +132,9 @@ fn prompts(params: &Params) -> Result<Vec<&str>> {
 
     let has_unknown = prompts.iter().any(|prompt| !PROMPTS.contains(prompt));
     if has_unknown || (prompts.contains(&"none") && prompts.len() > 1) {
-        return Err(InvalidRequest
-            .because("prompt is either none, or any of login, consent and select_account."));
+        return Err(InvalidRequest.because(
+            "prompt is either none, or any of login, consent, select_account and create.",
+        ));
     }
 
     Ok(prompts)
@@ -257,6 +198,7 @@ impl<'a> Request<'a> {
         is_too_old
             || self.prompts.contains(&"login")
             || self.prompts.contains(&"select_account")
+            || self.prompts.contains(&"create")
             || self.hints_at_another(me)
     }
 
@@ -282,32 +224,62 @@ impl<'a> Request<'a> {
     /// What the user has yet to do. Under `prompt=none`, anything to do is an error. `me` is the browser's current
     /// session.
     pub fn next<'m>(&self, me: Option<&'m Me>) -> Result<Next<'m>> {
-        let (next, error, why) = match me.filter(|me| !self.needs_new_sign_in(me)) {
-            None => (Next::SignIn, LoginRequired, "The user has to sign in."),
-            Some(me) if self.hints_at_another(me) => {
-                return Err(LoginRequired.because("Another user than id_token_hint's signed in."));
-            }
-            Some(me) if me.session().is_pending() => (
-                Next::EnrolSecondFactor,
-                InteractionRequired,
-                "The user has to set up a second factor.",
-            ),
-            Some(me) if self.needs_consent(me)? => (
-                Next::Consent(me),
-                ConsentRequired,
-                "The user has to consent.",
-            ),
-            Some(me) => return Ok(Next::Nothing(me)),
+        let next = match me.filter(|me| !self.needs_new_sign_in(me)) {
+            Some(me) => self.next_for(me)?,
+            None if self.prompts.contains(&"create") => Next::SignUp,
+            None => Next::SignIn,
         };
-
-        if self.prompts.contains(&"none") {
-            return Err(error.because(why));
+        if !self.prompts.contains(&"none") {
+            return Ok(next);
         }
-        Ok(next)
+
+        Err(match next {
+            // A grant can do without an organization.
+            Next::Nothing(me) | Next::ChooseOrganization(me) => return Ok(Next::Nothing(me)),
+            Next::SignIn | Next::SignUp => LoginRequired.because("The user has to sign in."),
+            Next::EnrolSecondFactor => {
+                InteractionRequired.because("The user has to set up a second factor.")
+            }
+            Next::StayOut(_) => not_allowed(),
+            Next::FillInDetails => {
+                InteractionRequired.because("The user has to fill in a required field.")
+            }
+            Next::Consent(_) => ConsentRequired.because("The user has to consent."),
+        })
     }
 
-    /// Stores the user's consent and a code. Returns the URL that takes the code to the client.
-    pub fn approve(&self, me: &Me) -> Result<String> {
+    /// What a user who need not sign in again has yet to do.
+    fn next_for<'m>(&self, me: &'m Me) -> Result<Next<'m>> {
+        let ctx = &me.ctx;
+        let application = &self.target.application;
+
+        if self.hints_at_another(me) {
+            return Err(LoginRequired.because("Another user than id_token_hint's signed in."));
+        }
+        if me.session().is_pending() {
+            return Ok(Next::EnrolSecondFactor);
+        }
+
+        let user = ctx.read(|conn| ctx.get(conn, me.user_id()))?;
+        if !ctx.read(|conn| allowed_users::allows(conn, application, &user))? {
+            return Ok(Next::StayOut(allowed_users::refusal(application)));
+        }
+        if !application.policy.missing_fields(&user).is_empty() {
+            return Ok(Next::FillInDetails);
+        }
+
+        if self.needs_consent(me)? {
+            return Ok(Next::Consent(me));
+        }
+        if OrganizationChoice::of(me, application, &self.requested.access)?.is_open() {
+            return Ok(Next::ChooseOrganization(me));
+        }
+
+        Ok(Next::Nothing(me))
+    }
+
+    /// Stores the user's consent and a code. `organization` is the one that they chose, if they were asked.
+    pub fn approve(&self, me: &Me, organization: Option<&Id<Organization>>) -> Result<Answer> {
         let ctx = &me.ctx;
         let application = &self.target.application;
         let (draft, code) = codes::draft(
@@ -318,7 +290,7 @@ impl<'a> Request<'a> {
         );
 
         ctx.write(|tx| {
-            let approval = consents::give(me, tx, application, &self.requested)?;
+            let approval = consents::give(me, tx, application, &self.requested, organization)?;
             let approved = Authorization {
                 status: AuthorizationStatus::Approved,
                 approval: Some(Json(approval)),
@@ -327,6 +299,8 @@ impl<'a> Request<'a> {
             approved.insert(tx)
         })?;
 
-        Ok(self.target.answer(ctx, &[("code", code.expose())]))
+        Ok(self
+            .target
+            .answer(ctx, vec![("code", code.expose().to_owned())]))
     }
 }

@@ -1,21 +1,22 @@
 //! Authorization codes and device codes, and the one place where either becomes a grant.
 
-use super::registration;
+use super::{allowed_users, registration};
 use crate::crypto;
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::base::error::Effect;
 use crate::domain::base::listing::Page;
 use crate::domain::event::Event;
 use crate::domain::oauth::OAuthError::InvalidGrant;
-use crate::domain::oauth::access::OFFLINE_ACCESS;
+use crate::domain::oauth::access::{Access, GROUPS, OFFLINE_ACCESS};
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{
     Approval, Authorization, AuthorizationStatus, CODE_LIFETIME, DEVICE_CODE_LIFETIME, Grant,
-    Requested, TOKEN_LIFETIME,
+    Requested,
 };
 use crate::domain::sessions::{Session, SessionKind, SessionStatus};
+use crate::domain::time::SECOND;
 use crate::domain::users::User;
-use crate::domain::{Error, Id, Json, Result, Secret};
+use crate::domain::{Error, Id, Json, Millis, Result, Secret};
 use crate::services::limits::rates::Limit;
 use crate::services::{Ctx, sessions};
 use crate::store::sessions::SessionQuery;
@@ -127,7 +128,8 @@ fn approving_session(
     approval: &Approval,
     requested: &Requested,
 ) -> Result<Session> {
-    let browser = ctx.find(tx, &approval.session_id)?;
+    // It is locked, so that a sign-out can't miss the new grant.
+    let browser = Session::lock(tx, &ctx.env.id, &approval.session_id)?;
     let consent = ctx.find(tx, &approval.consent_id)?;
 
     if !consent.is_some_and(|consent| consent.covers(requested)) {
@@ -138,6 +140,21 @@ fn approving_session(
         .ok_or_else(withdrawn)
 }
 
+/// How long a new grant lives. `None` leaves that to the session limits.
+fn lifetime(ctx: &Ctx, application: &Application, access: &Access) -> Option<Millis> {
+    if access.has(OFFLINE_ACCESS) || application.has_online_refresh() {
+        return application.refresh_lifetime(access);
+    }
+
+    // Without a refresh token a grant is of no use after its first tokens, except to tell the app of a logout.
+    let token_lifetime = application.policy.token_lifetime();
+    if application.policy.backchannel_logout_uri.is_none() {
+        return Some(token_lifetime);
+    }
+
+    Some(token_lifetime.max(ctx.env.settings.sessions.lifetime_seconds * SECOND))
+}
+
 /// Starts the grant of an approved code. The caller has checked the code's holder. A second use revokes the first's
 /// grant.
 pub fn redeem(
@@ -145,7 +162,9 @@ pub fn redeem(
     tx: &mut Conn,
     application: &Application,
     found: &Authorization,
-) -> Result<Id<Session>> {
+) -> Result<Grant> {
+    // The application is pinned, so that a change of who may use it can't miss this grant.
+    let application = &Application::pinned(tx, &application.id)?.ok_or_else(unknown)?;
     let Json(approval) = found.approval.as_ref().ok_or_else(unknown)?;
     let ctx = &ctx.acting_as(ActorKind::User.with_id(&approval.user_id));
 
@@ -166,14 +185,19 @@ pub fn redeem(
     if code.has_expired(ctx.now()) {
         return Err(InvalidGrant.because("The code has expired."));
     }
+
+    // An organization is locked before its members' sessions, as a removal does it.
+    if !allowed_users::allows_locking(ctx, tx, application, &user)? {
+        return Err(InvalidGrant.because("The user may no longer use this application."));
+    }
+
     let browser = approving_session(ctx, tx, approval, &code.request)?;
 
     ctx.app.limits.check(Limit::Grants, &user.id)?;
     make_room(ctx, tx, application, &user.id)?;
 
     let access = code.request.access.clone();
-    // A grant without a refresh token is of no use after its first access token, so it ends with that token.
-    let lifetime = (!access.has(OFFLINE_ACCESS)).then_some(TOKEN_LIFETIME);
+    let lifetime = lifetime(ctx, application, &access);
     let session = Session {
         actor_id: Some(application.id.to_string()),
         organization_id: approval.organization_id.clone(),
@@ -189,6 +213,8 @@ pub fn redeem(
         id: session.id.as_str().into(),
         environment_id: ctx.env.id.clone(),
         browser_session_id: browser.id,
+        shows_roles: access.has(GROUPS),
+        owes_logout: application.policy.backchannel_logout_uri.is_some(),
         access: Json(access),
     };
     grant.insert(tx)?;
@@ -198,5 +224,5 @@ pub fn redeem(
     code.save(tx)?;
 
     registration::note_use(ctx, tx, application)?;
-    Ok(session.id)
+    Ok(grant)
 }

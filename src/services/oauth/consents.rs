@@ -1,11 +1,12 @@
 //! What users have allowed applications, and taking that back.
 
+use super::allowed_users;
+use super::organizations::OrganizationChoice;
 use crate::domain::event::Event;
-use crate::domain::oauth::access::ORGANIZATION;
 use crate::domain::oauth::application::Application;
 use crate::domain::oauth::grant::{Approval, Consent, Requested};
 use crate::domain::organizations::Organization;
-use crate::domain::sessions::{Session, SessionStatus};
+use crate::domain::sessions::SessionStatus;
 use crate::domain::users::User;
 use crate::domain::{Code, Error, Id, Json, Result, text};
 use crate::services::sessions::signed_in::Me;
@@ -34,19 +35,6 @@ pub(super) fn find(me: &Me, application: &Application) -> Result<Option<Consent>
         .read(|conn| store::oauth::consent(conn, me.user_id(), &application.id))?;
 
     Ok(stored.filter(|consent| consent.counts_for(application)))
-}
-
-/// The organization that a grant is for: the session's active one, or else the user's only one.
-fn organization(conn: &mut Conn, session: &Session) -> Result<Option<Id<Organization>>> {
-    if session.organization_id.is_some() {
-        return Ok(session.organization_id.clone());
-    }
-
-    let memberships = store::organizations::memberships_of(conn, &session.user_id)?;
-    match memberships.as_slice() {
-        [only] => Ok(Some(only.organization_id.clone())),
-        _ => Ok(None),
-    }
 }
 
 fn end_grants(ctx: &Ctx, tx: &mut Conn, consent: &Consent) -> Result<()> {
@@ -84,10 +72,18 @@ pub(super) fn give(
     tx: &mut Conn,
     application: &Application,
     requested: &Requested,
+    organization: Option<&Id<Organization>>,
 ) -> Result<Approval> {
     let ctx = &me.ctx;
     let (user, session) = me.lock(tx)?;
     session.check_not_pending()?;
+
+    if !allowed_users::allows(tx, application, &user)? {
+        return Err(allowed_users::refusal(application));
+    }
+    if let Some(field) = application.policy.missing_fields(&user).first() {
+        return Err(Error::missing(field.as_str()));
+    }
 
     let mut consent = match store::oauth::consent(tx, &user.id, &application.id)? {
         Some(stored) => stored,
@@ -111,11 +107,8 @@ pub(super) fn give(
         ctx.record(tx, Event::ConsentGiven(&consent, requested))?;
     }
 
-    let organization_id = if requested.access.has(ORGANIZATION) {
-        organization(tx, &session)?
-    } else {
-        None
-    };
+    let organization_id = OrganizationChoice::read(tx, &session, application, &requested.access)?
+        .settle(organization)?;
 
     Ok(Approval {
         user_id: user.id,

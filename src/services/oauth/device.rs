@@ -1,7 +1,7 @@
 //! The device flow (RFC 8628): a program shows a code, and the user approves it in any browser.
 
 use super::clients::{self, Basic};
-use super::{codes, consents};
+use super::{allowed_users, codes, consents};
 use crate::crypto;
 use crate::domain::base::error::Effect;
 use crate::domain::oauth::OAuthError::{
@@ -10,8 +10,9 @@ use crate::domain::oauth::OAuthError::{
 use crate::domain::oauth::Params;
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{Authorization, AuthorizationStatus, Requested};
+use crate::domain::organizations::Organization;
 use crate::domain::time::SECOND;
-use crate::domain::{Code, Error, Json, Millis, Result, Secret, input, text};
+use crate::domain::{Code, Error, Id, Json, Millis, Result, Secret, input, text};
 use crate::services::Ctx;
 use crate::services::quotas::counters::{self, Quota};
 use crate::services::sessions::signed_in::Me;
@@ -89,17 +90,29 @@ fn find_waiting(me: &Me, tx: &mut Conn, typed: &Secret) -> Result<(Authorization
 
 /// What the device asks, for the user to see. Even a first-party app is asked about, since the code may be a stranger's.
 pub fn look_up(me: &Me, typed: &Secret) -> Result<(Authorization, Application)> {
-    me.ctx.write(|tx| find_waiting(me, tx, typed))
+    let ctx = &me.ctx;
+    let (waiting, application) = ctx.write(|tx| find_waiting(me, tx, typed))?;
+
+    if !ctx.read(|conn| allowed_users::allows_id(ctx, conn, &application, me.user_id()))? {
+        return Err(allowed_users::refusal(&application));
+    }
+
+    Ok((waiting, application))
 }
 
 /// Stores the user's answer, and spends the user code.
-pub fn decide(me: &Me, typed: &Secret, allows: bool) -> Result<Application> {
+pub fn decide(
+    me: &Me,
+    typed: &Secret,
+    allows: bool,
+    organization: Option<&Id<Organization>>,
+) -> Result<Application> {
     me.ctx.write(|tx| {
         let (mut waiting, application) = find_waiting(me, tx, typed)?;
 
         waiting.user_code_hash = None;
         if allows {
-            let approval = consents::give(me, tx, &application, &waiting.request)?;
+            let approval = consents::give(me, tx, &application, &waiting.request, organization)?;
             waiting.approval = Some(Json(approval));
             waiting.status = AuthorizationStatus::Approved;
         } else {

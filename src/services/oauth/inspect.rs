@@ -3,24 +3,25 @@
 use serde_json::{Map, Value, json};
 
 use super::clients::{self, Basic};
-use super::tokens::{self, ACCESS_TOKEN_TYPE};
+use super::tokens::{self, ACCESS_TOKEN_TYPE, Holder};
+use super::{allowed_users, refresh};
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::oauth::OAuthError::{
     InsufficientScope, InvalidClient, InvalidToken, UnauthorizedClient,
 };
 use crate::domain::oauth::Params;
-use crate::domain::oauth::access::{self, Access, OFFLINE_ACCESS, OPENID};
+use crate::domain::oauth::access::{self, Access, OPENID};
 use crate::domain::oauth::application::{Application, GrantType};
-use crate::domain::oauth::grant::{Grant, TOKEN_LIFETIME};
+use crate::domain::oauth::grant::Grant;
 use crate::domain::revocations::RevocationKind;
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Session, SessionKind, SessionStatus};
 use crate::domain::time::{SECOND, is_ahead};
-use crate::domain::{Id, Result};
+use crate::domain::{Id, Millis, Result};
+use crate::services::Ctx;
 use crate::services::quotas::counters;
 use crate::services::sessions::refresh_tokens::RefreshToken;
 use crate::services::sessions::{self, verify};
-use crate::services::{Ctx, profiles};
 use crate::store::sessions::SessionQuery;
 use crate::store::{revocations, session_view};
 
@@ -31,6 +32,7 @@ struct AccessToken {
     claims: Map<String, Value>,
     client_id: String,
     jti: String,
+    expires_at: Millis,
     is_current: bool,
     /// `None` for a token that a client got for itself.
     grant: Option<Id<Session>>,
@@ -42,12 +44,14 @@ impl AccessToken {
         let token = verify::signed_here(ctx, text)
             .ok()
             .filter(|token| token.header_text("typ") == Some(ACCESS_TOKEN_TYPE))?;
-        let is_current = ctx.now() < token.number("exp")? * SECOND
-            && !is_ahead(token.number("iat")? * SECOND, ctx.now());
+        let expires_at = token.number("exp")? * SECOND;
+        let is_current =
+            ctx.now() < expires_at && !is_ahead(token.number("iat")? * SECOND, ctx.now());
 
         Some(Self {
             client_id: token.text("client_id")?.to_owned(),
             jti: token.text("jti")?.to_owned(),
+            expires_at,
             is_current,
             grant: token.text("sid").map(Id::from),
             claims: token.claims,
@@ -78,12 +82,8 @@ impl AccessToken {
         }
     }
 
-    /// Whether the token's application could still get such a token.
-    fn is_still_allowed(&self, ctx: &Ctx) -> Result<bool> {
-        let Some(application) = clients::in_force(ctx, &self.client_id)? else {
-            return Ok(false);
-        };
-
+    /// Whether its application could still get such a token.
+    fn is_still_allowed(&self, ctx: &Ctx, application: &Application) -> bool {
         let access = self.access();
         let resources = application.resources(&ctx.env.settings.oauth);
 
@@ -97,22 +97,31 @@ impl AccessToken {
                 .check_grant_type(GrantType::ClientCredentials)
                 .is_ok();
 
-        Ok(has_scopes && has_resources && has_grant_type)
+        has_scopes && has_resources && has_grant_type
     }
 
     /// Whether the token is not revoked, and its user and its application still have all that it claims.
     fn is_still_valid(&self, ctx: &Ctx) -> Result<bool> {
-        let is_valid = match &self.grant {
-            Some(grant) => {
-                let Some(view) = live_grant(ctx, grant)? else {
-                    return Ok(false);
-                };
-                ctx.read(|conn| verify::holds_org(ctx, conn, &view.session.user_id, &self.claims))?
-            }
-            None => !ctx.read(|conn| counters::is_marked(ctx, conn, REVOKED, &self.jti))?,
+        let application = clients::in_force(ctx, &self.client_id)?;
+        let Some(application) = application.filter(|found| self.is_still_allowed(ctx, found))
+        else {
+            return Ok(false);
         };
 
-        Ok(is_valid && self.is_still_allowed(ctx)?)
+        let Some(grant) = &self.grant else {
+            return Ok(!ctx.read(|conn| counters::is_marked(ctx, conn, REVOKED, &self.jti))?);
+        };
+        let Some(view) = live_grant(ctx, grant)? else {
+            return Ok(false);
+        };
+
+        ctx.read(|conn| {
+            let user = ctx.get(conn, &view.session.user_id)?;
+
+            Ok(verify::is_within(self.claims.get("groups"), &user.roles)
+                && verify::holds_org(ctx, conn, &user.id, &self.claims)?
+                && allowed_users::allows(conn, &application, &user)?)
+        })
     }
 }
 
@@ -139,16 +148,29 @@ pub fn userinfo(ctx: &Ctx, text: &str) -> Result<Map<String, Value>> {
         .ok_or_else(|| InvalidToken.because("The token's grant is over."))?;
 
     let access = token.access();
-    if !token.is_still_allowed(ctx)? {
+    let application = clients::in_force(ctx, &token.client_id)?;
+    let Some(application) = application.filter(|found| token.is_still_allowed(ctx, found)) else {
         return Err(InvalidToken
             .because("The token has something that its application may no longer ask for."));
+    };
+
+    if !ctx.read(|conn| allowed_users::allows_id(ctx, conn, &application, &view.session.user_id))? {
+        return Err(InvalidToken.because("The user may no longer use this application."));
     }
     if !access.has(OPENID) {
         return Err(InsufficientScope.because("The token does not have the scope openid."));
     }
 
-    let profile = profiles::get(ctx, &view.session.user_id)?;
-    Ok(tokens::about_user(&profile, &view, &access))
+    let grant = ctx.read(|conn| ctx.get(conn, &grant.as_str().into()))?;
+    tokens::userinfo(
+        ctx,
+        &Holder {
+            application: &application,
+            grant: &grant,
+            view: &view,
+            access: &access,
+        },
+    )
 }
 
 /// A client learns about its own tokens, and about access tokens for its own `resources`.
@@ -211,13 +233,19 @@ fn describe_refresh_token(
         && ctx.now() < token.expires_at
         && application
             .check_grant_type(GrantType::RefreshToken)
-            .is_ok()
-        && application.may_ask(OFFLINE_ACCESS);
+            .is_ok();
     if !is_usable {
         return Ok(None);
     }
 
     let mut grant: Grant = ctx.read(|conn| ctx.get(conn, &session.id.as_str().into()))?;
+    if ctx
+        .read(|conn| refresh::obstacle(ctx, conn, application, &grant, &session))?
+        .is_some()
+    {
+        return Ok(None);
+    }
+
     grant
         .access
         .scopes
@@ -235,13 +263,13 @@ fn describe_refresh_token(
     })))
 }
 
-fn revoke_own_token(ctx: &Ctx, jti: &str) -> Result<()> {
+fn revoke_own_token(ctx: &Ctx, jti: &str, expires_at: Millis) -> Result<()> {
     ctx.write(|tx| {
         if counters::is_marked(ctx, tx, REVOKED, jti)? {
             return Ok(());
         }
 
-        counters::mark(ctx, tx, REVOKED, jti, TOKEN_LIFETIME)?;
+        counters::mark(ctx, tx, REVOKED, jti, expires_at - ctx.now())?;
         revocations::add(tx, &ctx.env.id, RevocationKind::AccessToken, jti)
     })
 }
@@ -260,9 +288,12 @@ pub fn revoke(ctx: &Ctx, basic: Option<&Basic>, params: &Params) -> Result<()> {
             ..
         }) => return Ok(()),
         Some(AccessToken {
-            grant: None, jti, ..
+            grant: None,
+            jti,
+            expires_at,
+            ..
         }) => {
-            return revoke_own_token(ctx, &jti);
+            return revoke_own_token(ctx, &jti, expires_at);
         }
         Some(token) => token.grant,
         None => RefreshToken::read(ctx, SessionKind::OAuth, text)

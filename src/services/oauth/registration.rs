@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::applications::{self, ApplicationFields};
-use crate::domain::event::{ApplicationChange, Event};
 use crate::domain::oauth::OAuthError::{InvalidClient, InvalidClientMetadata, InvalidRedirectUri};
 use crate::domain::oauth::application::{Application, ApplicationSource, GrantType};
 use crate::domain::oauth::{access, redirect_uri};
@@ -16,6 +15,7 @@ use crate::domain::{Error, Millis, Result, Secret, input};
 use crate::services::Ctx;
 use crate::services::core::calls_out::Destination;
 use crate::services::limits::rates::Limit;
+use crate::services::webhooks::logouts;
 use crate::store::{self, Conn, Record, Scoped};
 
 pub const AUTHENTICATION_METHODS: [&str; 3] = ["client_secret_basic", "client_secret_post", "none"];
@@ -39,6 +39,8 @@ pub struct ClientMetadata {
     pub response_types: Option<Vec<String>>,
     /// A hint. The client may still ask users for other scopes.
     pub scope: Option<String>,
+    /// Where OpenID's logout tokens are posted.
+    pub backchannel_logout_uri: Option<String>,
 }
 
 impl ClientMetadata {
@@ -62,6 +64,7 @@ impl ClientMetadata {
             callback_urls: self.redirect_uris,
             post_logout_redirect_urls: self.post_logout_redirect_uris,
             scopes: Some(self.scope.into_iter().collect()),
+            backchannel_logout_uri: Some(self.backchannel_logout_uri),
             is_public: Some(is_public),
             grant_types: Some(
                 self.grant_types
@@ -137,7 +140,7 @@ pub fn register(ctx: &Ctx, mut metadata: ClientMetadata) -> Result<(Application,
         .draft(ctx, ApplicationSource::Registration, is_public)
         .map_err(refusal)?;
 
-    applications::insert(ctx, &application)?;
+    ctx.write(|tx| applications::insert(ctx, tx, &application))?;
     Ok((application, secret))
 }
 
@@ -183,11 +186,7 @@ pub(super) fn by_document(
 
     ctx.write(|tx| {
         let Some(old) = store::oauth::by_client_id(tx, &ctx.env.id, url)? else {
-            new.insert(tx)?;
-            ctx.record(
-                tx,
-                Event::ApplicationChanged(ApplicationChange::Created, &new),
-            )?;
+            applications::insert(ctx, tx, &new)?;
             return Ok(new.clone());
         };
 
@@ -195,7 +194,10 @@ pub(super) fn by_document(
         updated.name = new.name.clone();
         updated.rules = new.rules.clone();
         updated.updated_at = new.updated_at;
+        updated.policy.backchannel_logout_uri = new.policy.backchannel_logout_uri.clone();
         updated.save(tx)?;
+
+        logouts::follow_address(ctx, tx, &updated)?;
         Ok(updated)
     })
 }
@@ -276,6 +278,11 @@ fn read_document(ctx: &Ctx, url: &str, document: &Value) -> Result<Application> 
             "its token_endpoint_auth_method must be none.",
         ));
     }
+
+    // Such a client worked before logouts were sent, so an address that may not be called only costs it those.
+    metadata
+        .backchannel_logout_uri
+        .take_if(|uri| applications::check_logout_uri(ctx, uri).is_err());
 
     // One document serves every authorization server, so it may list what this one does not offer.
     if let Some(grant_types) = &mut metadata.grant_types {

@@ -1,22 +1,21 @@
 //! The token endpoint, with its four grant types.
 
 use super::clients::{self, Basic};
-use super::tokens::{self, Tokens};
-use super::{codes, device, registration};
+use super::tokens::{self, Holder, Tokens};
+use super::{codes, device, refresh, registration};
 use crate::crypto;
 use crate::domain::oauth::OAuthError::{InvalidGrant, InvalidRequest, UnsupportedGrantType};
-use crate::domain::oauth::access::{self, Access, OFFLINE_ACCESS};
+use crate::domain::oauth::access::{self, Access};
 use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::oauth::grant::{Authorization, Grant, Requested};
 use crate::domain::oauth::{Params, redirect_uri};
 use crate::domain::sessions::SessionKind;
-use crate::domain::sessions::claims::SessionView;
 use crate::domain::time::SECOND;
 use crate::domain::{Millis, Result};
 use crate::services::Ctx;
 use crate::services::limits::rates::Limit;
 use crate::services::sessions;
-use crate::services::sessions::refresh_tokens::{self, RefreshToken};
+use crate::services::sessions::refresh_tokens::RefreshToken;
 
 /// Off-the-shelf clients refresh from several tabs or processes at once.
 const REFRESH_GRACE: Millis = 30 * SECOND;
@@ -155,32 +154,41 @@ fn redeem(
     let access = narrowed(ctx, application, granted, params)?;
     codes::check_before_locking(ctx, code)?;
 
-    let view = ctx.write(|tx| {
+    let (grant, view) = ctx.write(|tx| {
         let grant = codes::redeem(ctx, tx, application, code)?;
-        sessions::view(ctx, tx, &grant)
+        let view = sessions::view(ctx, tx, &grant.session_id())?;
+
+        Ok((grant, view))
     })?;
 
-    let mut tokens = tokens::for_grant(ctx, application, &view, &access, nonce.as_deref())?;
-    if granted.has(OFFLINE_ACCESS) {
-        tokens.refresh_token = Some(refresh_tokens::sign(ctx, &view.session)?);
-    }
-
-    Ok(tokens)
+    let holder = Holder {
+        application,
+        grant: &grant,
+        view: &view,
+        access: &access,
+    };
+    Ok(Tokens {
+        refresh_token: refresh::token(ctx, application, &grant, &view.session)?,
+        ..tokens::for_grant(ctx, &holder, nonce.as_deref())?
+    })
 }
 
-/// What the refreshed token is for. A grant's access never changes, so this needs no lock.
+/// What the refreshed token is for.
 fn access_after_refresh(
     ctx: &Ctx,
     application: &Application,
-    token: &RefreshToken,
+    grant: &Grant,
     params: &Params,
 ) -> Result<Access> {
-    let grant: Grant = ctx.read(|conn| ctx.get(conn, &token.session.as_str().into()))?;
-
     let mut access = narrowed(ctx, application, &grant.access, params)?;
-    if let Some(fewer) = access::asked_scopes(params, |scope| access.has(scope))? {
+
+    // A client that repeats its first request's scopes loses the same ones again. It can't add any.
+    if let Some(fewer) = access::asked_scopes(params, |scope| application.may_ask(scope))? {
+        access::check_scopes(&fewer, |scope| access.has(scope))?;
         access.scopes = fewer;
     }
+
+    tokens::try_own_claims(ctx, application, grant)?;
     Ok(access)
 }
 
@@ -188,33 +196,53 @@ fn refresh(ctx: &Ctx, application: &Application, params: &Params) -> Result<Toke
     let token = RefreshToken::read(ctx, SessionKind::OAuth, params.required("refresh_token")?)?;
     token.check_before_locking(ctx)?;
 
-    // The access is worked out here to keep the request's text out of the transaction. Its refusal waits until the
-    // token is judged, so that a replay is noticed whatever it asks for.
-    let access = access_after_refresh(ctx, application, &token, params);
+    // A grant's access never changes, so it is worked out here, which keeps the request's text out of the transaction.
+    // Its refusal waits until the token is judged, so that a replay is noticed whatever it asks for.
+    let grant_id = token.session.as_str().into();
+    let access = access_after_refresh(
+        ctx,
+        application,
+        &ctx.read(|conn| ctx.get(conn, &grant_id))?,
+        params,
+    );
 
-    let (view, access): (SessionView, _) = ctx.write(|tx| {
+    let (grant, view, access) = ctx.write(|tx| {
         let (ctx, session) = token.lock(ctx, tx)?;
+        let grant: Grant = ctx.get(tx, &grant_id)?;
+
         // These checks come before the token is judged, so that another client can neither spend it nor have its grant
         // revoked.
         if session.actor_id.as_deref() != Some(application.id.as_str()) {
             return Err(InvalidGrant.because("The refresh token was issued to another client."));
         }
-        if !application.may_ask(OFFLINE_ACCESS) {
-            return Err(InvalidGrant.because("The application may no longer use offline_access."));
+        if let Some(obstacle) = refresh::obstacle(&ctx, tx, application, &grant, &session)? {
+            return Err(obstacle);
         }
 
-        token.spend(&ctx, tx, session, REFRESH_GRACE)?;
+        token.spend(
+            &ctx,
+            tx,
+            session,
+            REFRESH_GRACE,
+            application.refresh_lifetime(&grant.access),
+        )?;
         registration::note_use(&ctx, tx, application)?;
 
         let view = sessions::view(&ctx, tx, &token.session)?;
-        Ok((view, access.clone()?))
+        Ok((grant, view, access.clone()?))
     })?;
 
     sessions::activity::record_user(ctx, &view.session);
-    let refresh_token = Some(refresh_tokens::sign(ctx, &view.session)?);
+
+    let holder = Holder {
+        application,
+        grant: &grant,
+        view: &view,
+        access: &access,
+    };
     Ok(Tokens {
-        refresh_token,
-        ..tokens::for_grant(ctx, application, &view, &access, None)?
+        refresh_token: refresh::token(ctx, application, &grant, &view.session)?,
+        ..tokens::for_grant(ctx, &holder, None)?
     })
 }
 
@@ -222,16 +250,8 @@ fn refresh(ctx: &Ctx, application: &Application, params: &Params) -> Result<Toke
 fn for_client_itself(ctx: &Ctx, application: &Application, params: &Params) -> Result<Tokens> {
     ctx.app.limits.check(Limit::Mints, &application.id)?;
 
-    let own: Vec<_> = application
-        .rules
-        .scopes
-        .iter()
-        .filter(|scope| !access::is_standard(scope))
-        .cloned()
-        .collect();
-
-    let scopes = access::asked_scopes(params, |asked| own.iter().any(|scope| scope == asked))?
-        .unwrap_or(own);
+    let scopes = access::asked_scopes(params, |scope| application.may_ask_for_itself(scope))?
+        .unwrap_or_else(|| application.own_scopes());
     let resources =
         access::asked_resources(params, &application.resources(&ctx.env.settings.oauth))?;
 

@@ -1,7 +1,6 @@
 //! Who may act on an organization, and what they see of it.
 
 use crate::domain::organizations::{Organization, Role, organization};
-use crate::domain::templates::any_claims_read;
 use crate::domain::templates::placeholders::ORGANIZATION_METADATA;
 use crate::domain::users::User;
 use crate::domain::{Error, Id, Json, Metadata, Result, text};
@@ -78,10 +77,13 @@ impl<'a> OrgActor<'a> {
     pub(super) fn check_may_edit_organization_metadata(self, ctx: &Ctx) -> Result<()> {
         self.check_may_edit_metadata(ctx)?;
 
-        let session_claims = &ctx.env.settings.sessions.claims;
-        if self.user().is_some()
-            && any_claims_read(ORGANIZATION_METADATA, session_claims, &ctx.env.templates)
-        {
+        let claims_read_it = || {
+            ctx.env
+                .custom_claims
+                .iter()
+                .any(|claims| claims.reads(ORGANIZATION_METADATA))
+        };
+        if self.user().is_some() && claims_read_it() {
             let message = text!("errors.organization.metadata_in_claims");
             return Err(Error::denied(message).at("public_metadata"));
         }

@@ -13,7 +13,7 @@ use crate::domain::revocations::{RevocationEntry, RevocationKind, SubjectState};
 use crate::domain::time::{MINUTE, SECOND};
 use crate::domain::{Code, Error, Id, Millis, Result};
 use crate::services::{App, Catalog};
-use crate::store::session_copies;
+use crate::store::{Conn, session_copies};
 
 /// A database that has not answered for this long counts as down.
 pub const PATIENCE: Duration = Duration::from_secs(1);
@@ -139,10 +139,10 @@ impl Follower {
         }
 
         // A lock on the sessions stops every mint, and none of the reads above.
-        self.timed(|| {
-            app.db
-                .read(|conn| session_copies::load_many(conn, &["none"]))
-        })?;
+        let read_as_a_mint_does =
+            |conn: &mut Conn| session_copies::load_many(conn, &["no such session"]);
+        self.timed(|| app.db.read(read_as_a_mint_does))?;
+
         Ok(())
     }
 

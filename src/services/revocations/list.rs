@@ -105,12 +105,12 @@ fn entries(
     });
     rows.reverse();
 
-    let states = States::load(conn, &environment, &rows)?;
+    let states = States::load(conn, &environment, &rows, now)?;
 
     let mut entries = Vec::new();
     for row in rows {
         let entry = RevocationEntry {
-            state: states.of(conn, &row)?,
+            state: states.of(&row)?,
             as_of: now,
             expires_at: row.expires_at(&environment, now),
             id: row.subject,

@@ -1,20 +1,27 @@
-//! What is true now of the subjects on one page of the list.
+//! What is true now of the subjects on one page of the list. Each kind takes one read, however many rows it has.
 
 use std::collections::HashMap;
 
 use crate::domain::admin::environment::Environment;
-use crate::domain::oauth::application::GrantType;
+use crate::domain::oauth::application::{Application, GrantType};
 use crate::domain::organizations::Role;
 use crate::domain::revocations::{Revocation, RevocationKind, SessionStanding, SubjectState};
 use crate::domain::sessions::SessionKind;
-use crate::domain::{Error, Result};
+use crate::domain::time::SECOND;
+use crate::domain::{Error, Millis, Result};
 use crate::store::revocations::LiveSession;
-use crate::store::{self, Conn, Record};
+use crate::store::{self, Conn};
 
 pub(super) struct States<'a> {
     environment: &'a Environment,
-    /// Most rows are about sessions, so those are read together.
+    now: Millis,
     live_sessions: HashMap<String, LiveSession>,
+    /// By the membership's subject.
+    member_roles: HashMap<String, String>,
+    existing_organizations: Vec<String>,
+    roles: Vec<Role>,
+    /// No other application has limits or resources.
+    lasting_applications: Vec<Application>,
 }
 
 impl<'a> States<'a> {
@@ -22,35 +29,61 @@ impl<'a> States<'a> {
         conn: &mut Conn,
         environment: &'a Environment,
         rows: &[Revocation],
+        now: Millis,
     ) -> Result<Self> {
-        let about_sessions = rows
-            .iter()
-            .filter(|row| row.kind == RevocationKind::Session);
-        let ids: Vec<_> = about_sessions.map(|row| row.subject.as_str()).collect();
+        let subjects = |kind| -> Vec<_> {
+            let of_kind = rows.iter().filter(|row| row.kind == kind);
+            of_kind.map(|row| row.subject.as_str()).collect()
+        };
+        let has = |kind| rows.iter().any(|row| row.kind == kind);
 
-        let live_sessions = store::revocations::live_sessions(conn, &ids)?
-            .into_iter()
-            .map(|session| (session.id.clone(), session))
-            .collect();
+        let live_sessions =
+            store::revocations::live_sessions(conn, &subjects(RevocationKind::Session), now)?;
+        let member_roles =
+            store::revocations::member_roles(conn, &subjects(RevocationKind::Membership))?;
+        let existing_organizations = store::revocations::existing_organizations(
+            conn,
+            &subjects(RevocationKind::Organization),
+        )?;
+
+        let mut roles = Vec::new();
+        if has(RevocationKind::Role) {
+            roles = store::environments::roles(conn, &environment.id)?;
+        }
+
+        let mut lasting_applications = Vec::new();
+        if has(RevocationKind::Application) || has(RevocationKind::OAuth) {
+            lasting_applications = store::oauth::lasting_applications(conn, &environment.id)?;
+        }
 
         Ok(Self {
             environment,
-            live_sessions,
+            now,
+            live_sessions: live_sessions
+                .into_iter()
+                .map(|session| (session.id.clone(), session))
+                .collect(),
+            member_roles: member_roles.into_iter().collect(),
+            existing_organizations,
+            roles,
+            lasting_applications,
         })
     }
 
-    pub fn of(&self, conn: &mut Conn, row: &Revocation) -> Result<SubjectState> {
-        match row.kind {
-            RevocationKind::Session => self.session(&row.subject),
-            RevocationKind::Membership => membership(conn, &row.subject),
-            RevocationKind::Organization => Ok(SubjectState::Organization),
-            RevocationKind::Role => self.role(conn, &row.subject),
-            RevocationKind::Key => Ok(SubjectState::Key),
-            RevocationKind::Application => self.application(conn, &row.subject),
-            RevocationKind::AccessToken => Ok(SubjectState::AccessToken),
-            RevocationKind::OAuth => self.oauth(conn),
-            RevocationKind::ClientCookie => Ok(SubjectState::ClientCookie),
-        }
+    pub fn of(&self, row: &Revocation) -> Result<SubjectState> {
+        Ok(match row.kind {
+            RevocationKind::Session => self.session(&row.subject)?,
+            RevocationKind::Membership => SubjectState::Membership {
+                role: self.member_roles.get(&row.subject).cloned(),
+            },
+            RevocationKind::Organization => self.organization(row),
+            RevocationKind::Role => self.role(&row.subject),
+            RevocationKind::Key => SubjectState::Key,
+            RevocationKind::Application => self.application(&row.subject),
+            RevocationKind::AccessToken => SubjectState::AccessToken,
+            RevocationKind::OAuth => self.oauth(),
+            RevocationKind::ClientCookie => SubjectState::ClientCookie,
+        })
     }
 
     fn session(&self, id: &str) -> Result<SubjectState> {
@@ -61,10 +94,11 @@ impl<'a> States<'a> {
             });
         };
 
-        let roles = if session.kind == SessionKind::Token.as_str() {
-            Some(serde_json::from_str(&session.roles).map_err(Error::fault)?)
-        } else {
-            None
+        let roles = match session.kind.parse().map_err(Error::fault)? {
+            SessionKind::Token | SessionKind::OAuth => {
+                Some(serde_json::from_str(&session.roles).map_err(Error::fault)?)
+            }
+            _ => None,
         };
 
         Ok(SubjectState::Session {
@@ -73,58 +107,66 @@ impl<'a> States<'a> {
         })
     }
 
-    fn role(&self, conn: &mut Conn, key: &str) -> Result<SubjectState> {
-        let roles = store::environments::roles(conn, &self.environment.id)?;
-        let role = roles.into_iter().find(|role| role.key == key);
+    fn organization(&self, row: &Revocation) -> SubjectState {
+        let is_back = self.existing_organizations.contains(&row.subject);
+        let changed_at = row.changed_at.unwrap_or(self.now);
 
-        Ok(SubjectState::Role {
-            permissions: role.map(|role| role.permissions.0).unwrap_or_default(),
-        })
+        // `iat` has whole seconds.
+        SubjectState::Organization {
+            restored_at: is_back.then_some(changed_at / SECOND * SECOND),
+        }
     }
 
-    fn application(&self, conn: &mut Conn, client_id: &str) -> Result<SubjectState> {
+    fn role(&self, key: &str) -> SubjectState {
+        let role = self.roles.iter().find(|role| role.key == key);
+
+        SubjectState::Role {
+            permissions: role
+                .map(|role| role.permissions.0.clone())
+                .unwrap_or_default(),
+        }
+    }
+
+    fn application(&self, client_id: &str) -> SubjectState {
+        let found = self
+            .lasting_applications
+            .iter()
+            .find(|application| application.client_id == client_id);
+
         // A deleted application's grants are listed as ended. It has no limit, since it may register again without one.
-        let Some(application) = store::oauth::by_client_id(conn, &self.environment.id, client_id)?
-        else {
-            return Ok(SubjectState::Application {
+        let Some(application) = found else {
+            return SubjectState::Application {
                 scopes: None,
                 client_credentials: false,
-            });
+            };
         };
 
-        Ok(SubjectState::Application {
+        SubjectState::Application {
             scopes: application.scope_limit().map(<[String]>::to_vec),
             client_credentials: application
                 .check_grant_type(GrantType::ClientCredentials)
                 .is_ok(),
-        })
+        }
     }
 
-    fn oauth(&self, conn: &mut Conn) -> Result<SubjectState> {
+    fn oauth(&self) -> SubjectState {
         let settings = &self.environment.settings.oauth;
-        let client_resources = store::oauth::managed_applications(conn, &self.environment.id)?
-            .into_iter()
+        let client_resources = self
+            .lasting_applications
+            .iter()
             .filter(|application| !application.rules.resources.is_empty())
-            .map(|application| (application.client_id, application.rules.0.resources))
+            .map(|application| {
+                (
+                    application.client_id.clone(),
+                    application.rules.resources.clone(),
+                )
+            })
             .collect();
 
-        Ok(SubjectState::OAuth {
+        SubjectState::OAuth {
             resources: settings.resources.clone(),
             client_resources,
             metadata_documents: settings.open_registration,
-        })
+        }
     }
-}
-
-fn membership(conn: &mut Conn, subject: &str) -> Result<SubjectState> {
-    let (organization, user) = subject.split_once(':').unwrap_or_default();
-
-    let role = match store::organizations::membership(conn, &organization.into(), &user.into())? {
-        Some(membership) => Role::by_id(conn, &membership.role_id)?,
-        None => None,
-    };
-
-    Ok(SubjectState::Membership {
-        role: role.map(|role| role.key),
-    })
 }

@@ -2,6 +2,7 @@
 
 use super::lifecycle::{self, SessionDetail};
 use crate::crypto;
+use crate::domain::event::Event;
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Client, RETENTION, Session, SessionStatus};
 use crate::domain::sign_in::attempt::{Attempt, AttemptStatus};
@@ -129,6 +130,16 @@ pub(crate) fn attach(
         .into_iter()
         .partition(|held| held.user_id == session.user_id);
     others.sort_by_key(|session| !session.is_live(ctx.now()));
+
+    for old in &own {
+        ctx.record(
+            tx,
+            Event::SessionReplaced {
+                old: &old.id,
+                new: &session.id,
+            },
+        )?;
+    }
 
     for old in own.iter().chain(others.iter().skip(room)) {
         let which = SessionQuery::one(&old.id);

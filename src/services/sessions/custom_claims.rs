@@ -9,6 +9,7 @@ use crate::domain::organizations::Organization;
 use crate::domain::sessions::Session;
 use crate::domain::sessions::claims::{OrgClaim, SessionView};
 use crate::domain::templates::JwtTemplate;
+use crate::domain::templates::placeholders::ClaimsTemplate;
 use crate::domain::users::User;
 use crate::domain::{Error, Id, Result};
 use crate::services::Ctx;
@@ -126,7 +127,11 @@ impl<'a> Subject<'a> {
 
     /// The claims that the setting `sessions.claims` adds. Nothing is read while that is unset.
     pub fn session_claims(&self, ctx: &Ctx) -> Result<Map<String, Value>> {
-        let template = &ctx.env.settings.sessions.claims;
+        self.fill(ctx, &ctx.env.settings.sessions.claims)
+    }
+
+    /// Nothing is read for an empty template.
+    pub fn fill(&self, ctx: &Ctx, template: &ClaimsTemplate) -> Result<Map<String, Value>> {
         if template.is_empty() {
             Ok(Map::new())
         } else {

@@ -51,7 +51,7 @@ impl<'a> Grace<'a> {
         });
         let (pass, client_hash) = opened.ok_or_else(|| no_grace("the browser has no pass"))?;
 
-        if !pass.is_good(ctx.env.outage_grace(), ctx.now()) {
+        if !pass.is_good(&ctx.env.settings.sessions, ctx.now()) {
             return Err(no_grace("the pass has run out"));
         }
 
@@ -102,7 +102,10 @@ impl<'a> Grace<'a> {
     fn still_holds(&self, org: &OrgClaim, list: &ListCopy) -> Result<bool> {
         let state = |kind, subject: &str| list.state(kind, subject, self.pass.read_at);
 
-        if state(RevocationKind::Organization, org.id.as_str()).is_some() {
+        if let Some(SubjectState::Organization { restored_at }) =
+            state(RevocationKind::Organization, org.id.as_str())
+            && restored_at.is_none_or(|at| self.pass.read_at < at)
+        {
             return Ok(false);
         }
 

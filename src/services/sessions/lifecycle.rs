@@ -7,6 +7,7 @@ use serde::Deserialize;
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::base::listing::{Listing, Page};
 use crate::domain::event::Event;
+use crate::domain::revocations::Revocation;
 use crate::domain::sessions::claims::{OrgClaim, SessionView};
 use crate::domain::sessions::{Client, Methods, Session, SessionKind, SessionStatus};
 use crate::domain::sign_in::strategy::Strategy;
@@ -174,7 +175,15 @@ pub(crate) fn end<T>(
     status: SessionStatus,
     target: &Id<T>,
 ) -> Result<()> {
-    let sessions = store::sessions::set_status(tx, &ctx.env.id, which, status, ctx.now())?;
+    let tokens_expired_before = Revocation::latest_expired(&ctx.env, ctx.now());
+    store::revocations::add_lapsed(tx, &ctx.env.id, which, tokens_expired_before, ctx.now())?;
+
+    let mut sessions = store::sessions::set_status(tx, &ctx.env.id, which, status, ctx.now())?;
+    if status == SessionStatus::Revoked {
+        let lapsed = store::sessions::revoke_lapsed_grants(tx, &ctx.env.id, which, ctx.now())?;
+        sessions.extend(lapsed);
+    }
+
     if sessions.is_empty() {
         return Ok(());
     }

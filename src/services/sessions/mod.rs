@@ -5,6 +5,7 @@ pub mod activity;
 pub mod browser;
 pub mod clients;
 pub mod custom_claims;
+pub(crate) mod deadlines;
 pub mod grace;
 pub mod grace_cookies;
 mod lifecycle;

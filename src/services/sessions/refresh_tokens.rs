@@ -47,10 +47,12 @@ pub fn session_over() -> Error {
     refusal("session_not_active", text!("errors.session.over"))
 }
 
-/// The session's unspent refresh token. The same generation always gives the same token.
-pub fn sign(ctx: &Ctx, session: &Session) -> Result<Secret> {
+/// The session's unspent refresh token. The same generation always gives the same token. `own_lifetime` is that of
+/// a grant whose application sets one, here and in [`RefreshToken::spend`].
+pub fn sign(ctx: &Ctx, session: &Session, own_lifetime: Option<Millis>) -> Result<Secret> {
+    let usual_lifetime = ctx.env.settings.refresh_tokens.lifetime_seconds * SECOND;
     let iat = session.refreshed_at / SECOND;
-    let exp = iat + ctx.env.settings.refresh_tokens.lifetime_seconds;
+    let exp = iat + own_lifetime.unwrap_or(usual_lifetime) / SECOND;
     let claims = json!({
         "iss": ctx.env.location.url,
         "sid": session.id,
@@ -111,6 +113,7 @@ impl RefreshToken {
         tx: &mut Conn,
         mut session: Session,
         grace: Millis,
+        own_lifetime: Option<Millis>,
     ) -> Result<()> {
         let now = ctx.now();
         if !session.is_live(now) {
@@ -134,6 +137,10 @@ impl RefreshToken {
                 session.refresh_generation = self.generation + 1;
                 session.refreshed_at = now;
                 session.mark_active(&ctx.env.settings.sessions, now);
+                if let Some(lifetime) = own_lifetime {
+                    session.live_for(lifetime, now);
+                }
+
                 session.save(tx)
             }
             1 if grace > 0 && since_refresh < grace => Ok(()),

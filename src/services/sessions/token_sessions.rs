@@ -39,7 +39,7 @@ fn sign_pair(ctx: &Ctx, view: &SessionView, user: User) -> Result<TokenPair> {
 
     Ok(TokenPair {
         access_token: mint::sign(ctx, view, &claims)?.into(),
-        refresh_token: refresh_tokens::sign(ctx, session)?,
+        refresh_token: refresh_tokens::sign(ctx, session, None)?,
         user,
     })
 }
@@ -66,7 +66,7 @@ pub fn refresh(ctx: &Ctx, text: &Secret) -> Result<TokenPair> {
         let user = ctx.find(tx, &session.user_id)?.ok_or_else(session_over)?;
 
         let grace = ctx.env.settings.refresh_tokens.reuse_grace_seconds * SECOND;
-        token.spend(&ctx, tx, session, grace)?;
+        token.spend(&ctx, tx, session, grace, None)?;
 
         Ok((lifecycle::view(&ctx, tx, &token.session)?, user))
     })?;

@@ -140,7 +140,7 @@ pub struct Inspection {
 }
 
 /// Whether every item of the claim is among `held`.
-fn is_within(claim: Option<&Value>, held: &[String]) -> bool {
+pub(crate) fn is_within(claim: Option<&Value>, held: &[String]) -> bool {
     let Some(items) = claim.and_then(Value::as_array) else {
         return true;
     };

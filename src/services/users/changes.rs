@@ -154,7 +154,7 @@ impl UserChanges {
         }
 
         if let Some(roles) = &self.roles {
-            user.roles = Json(checked_roles(roles)?);
+            user.roles = Json(checked_roles("roles", roles)?);
         }
 
         user.public_metadata
@@ -197,13 +197,13 @@ impl UserChanges {
     }
 }
 
-fn checked_roles(typed: &[String]) -> Result<Vec<String>> {
+pub(crate) fn checked_roles(param: &str, typed: &[String]) -> Result<Vec<String>> {
     let parse_role = |typed: &str| {
         let role = input::line("roles", Some(typed)).ok().flatten();
         role.filter(|role| role.len() <= 64)
     };
 
-    input::distinct("roles", typed, parse_role, "a name of up to 64 bytes")
+    input::distinct(param, typed, parse_role, "a name of up to 64 bytes")
 }
 
 /// Checks a digest from another system, and that it is of the kind that `hasher` names.

@@ -28,6 +28,8 @@ pub struct UserFilter {
     pub created_at_before: Option<Millis>,
     pub banned: Option<bool>,
     pub two_factor_enabled: Option<bool>,
+    /// One of the user's `roles`.
+    pub role: Option<String>,
 }
 
 /// The search text in the spelling that is stored, or `None` if it is blank.
@@ -107,6 +109,7 @@ impl UserFilter {
             created_before: self.created_at_before,
             banned: self.banned,
             has_second_factor: self.two_factor_enabled,
+            role: input::line("role", self.role.as_deref())?,
         })
     }
 }

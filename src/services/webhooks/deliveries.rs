@@ -8,7 +8,7 @@ use super::endpoints;
 use crate::domain::admin::environment::Environment;
 use crate::domain::base::listing::{Listing, Page};
 use crate::domain::event::{EndpointChange, Event};
-use crate::domain::webhooks::{Delivery, DeliveryStatus, Endpoint, WebhookEvent};
+use crate::domain::webhooks::{Delivery, DeliveryStatus, Endpoint, LOGOUT, WebhookEvent};
 use crate::domain::{Code, Error, Id, Json, Millis, Result};
 use crate::services::Ctx;
 use crate::store::webhooks::DeliveryQuery;
@@ -49,27 +49,41 @@ impl<'a, T: Serialize> Payload<'a, T> {
 
     /// Queues a delivery of this event to one endpoint.
     pub fn queue(&self, ctx: &Ctx, tx: &mut Conn, endpoint: &Endpoint) -> Result<Delivery> {
-        let delivery = Delivery {
-            id: ctx.new_id(),
-            environment_id: ctx.env.id.clone(),
-            endpoint_id: endpoint.id.clone(),
-            event_id: self.id.clone(),
-            event_type: self.r#type.to_owned(),
-            status: DeliveryStatus::Pending,
-            next_try_at: self.timestamp,
-            purge_at: Delivery::purge_time(self.timestamp),
-            created_at: self.timestamp,
-            failures: 0,
-            tries: Json::default(),
-            body: serde_json::to_string(self).map_err(Error::fault)?,
-        };
+        let body = serde_json::to_string(self).map_err(Error::fault)?;
 
-        delivery.insert(tx)?;
-        ctx.app.webhooks.expect();
-
-        tracing::debug!(delivery_id = %delivery.id, endpoint_id = %endpoint.id, event_id = %self.id, event_type = self.r#type, "queueing a webhook");
-        Ok(delivery)
+        queue(ctx, tx, endpoint, self.id.clone(), self.r#type, body)
     }
+}
+
+pub(super) fn queue(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    endpoint: &Endpoint,
+    event_id: Id<WebhookEvent>,
+    event_type: &str,
+    body: String,
+) -> Result<Delivery> {
+    let now = ctx.now();
+    let delivery = Delivery {
+        id: ctx.new_id(),
+        environment_id: ctx.env.id.clone(),
+        endpoint_id: endpoint.id.clone(),
+        event_id,
+        event_type: event_type.to_owned(),
+        status: DeliveryStatus::Pending,
+        next_try_at: now,
+        purge_at: Delivery::purge_time(now),
+        created_at: now,
+        failures: 0,
+        tries: Json::default(),
+        body,
+    };
+
+    delivery.insert(tx)?;
+    ctx.app.webhooks.expect();
+
+    tracing::debug!(delivery_id = %delivery.id, endpoint_id = %endpoint.id, event_id = %delivery.event_id, event_type, "queueing a webhook");
+    Ok(delivery)
 }
 
 fn check_enabled(endpoint: &Endpoint) -> Result<()> {
@@ -81,7 +95,7 @@ fn check_enabled(endpoint: &Endpoint) -> Result<()> {
 
 /// Locks an endpoint that its owner wants called now, and ends any pause that its receiver asked for.
 fn resume(ctx: &Ctx, tx: &mut Conn, id: &Id<Endpoint>) -> Result<Endpoint> {
-    let mut endpoint = ctx.lock(tx, id)?;
+    let mut endpoint = endpoints::lock(ctx, tx, id)?;
     check_enabled(&endpoint)?;
 
     if endpoint.pause_end(ctx.now()).is_some() {
@@ -114,7 +128,11 @@ pub fn list(ctx: &Ctx, filter: &DeliveryFilter, page: Page) -> Result<Listing<De
 }
 
 pub fn get(ctx: &Ctx, id: &Id<Delivery>) -> Result<Delivery> {
-    ctx.read(|conn| ctx.get(conn, id))
+    let found = ctx.read(|conn| ctx.find(conn, id))?;
+
+    found
+        .filter(|delivery| delivery.event_type != LOGOUT)
+        .ok_or_else(Error::not_found::<Delivery>)
 }
 
 /// Sends the same event again at once, with the whole schedule of retries ahead of it.

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use crate::crypto::webhook::new_secret;
 use crate::domain::event::{EndpointChange, Event};
 use crate::domain::time::SECOND;
-use crate::domain::webhooks::{DeliveryStatus, Endpoint, EventType, LONGEST_OVERLAP};
+use crate::domain::webhooks::{DeliveryStatus, Endpoint, EndpointKind, EventType, LONGEST_OVERLAP};
 use crate::domain::{Code, Error, Id, Json, Result, Secret, input};
 use crate::services::Ctx;
 use crate::store::{self, Conn, Record};
@@ -57,21 +57,16 @@ pub fn create(ctx: &Ctx, fields: &EndpointFields) -> Result<(Endpoint, Secret)> 
 
     let id = ctx.new_id();
     let secret = new_secret();
-    let mut endpoint = Endpoint {
-        secret: ctx.app.vault.seal(&id, &secret)?,
+    let sealed = ctx.app.vault.seal(&id, &secret)?;
+
+    let mut endpoint = Endpoint::blank(
         id,
-        environment_id: ctx.env.id.clone(),
-        url: String::new(),
-        event_types: Json(vec!["*".to_owned()]),
-        enabled: true,
-        disabled_reason: None,
-        previous_secret: None,
-        previous_secret_until: 0,
-        failing_since: None,
-        created_at: ctx.now(),
-        updated_at: ctx.now(),
-        paused_until: 0,
-    };
+        ctx.env.id.clone(),
+        EndpointKind::Webhooks,
+        sealed,
+        ctx.now(),
+    );
+    endpoint.event_types = Json(vec!["*".to_owned()]);
     fields.apply(ctx, &mut endpoint)?;
 
     ctx.write(|tx| {
@@ -98,7 +93,19 @@ pub fn list(ctx: &Ctx) -> Result<Vec<Endpoint>> {
 }
 
 pub fn get(ctx: &Ctx, id: &Id<Endpoint>) -> Result<Endpoint> {
-    ctx.read(|conn| ctx.get(conn, id))
+    only_webhooks(ctx.read(|conn| ctx.get(conn, id))?)
+}
+
+pub(super) fn lock(ctx: &Ctx, tx: &mut Conn, id: &Id<Endpoint>) -> Result<Endpoint> {
+    only_webhooks(ctx.lock(tx, id)?)
+}
+
+fn only_webhooks(endpoint: Endpoint) -> Result<Endpoint> {
+    if endpoint.takes_logouts() {
+        return Err(Error::not_found::<Endpoint>());
+    }
+
+    Ok(endpoint)
 }
 
 /// Locks an endpoint, changes it, saves it and records that.
@@ -109,7 +116,7 @@ pub(super) fn change(
     mut apply: impl FnMut(&mut Conn, &mut Endpoint) -> Result<()>,
 ) -> Result<Endpoint> {
     ctx.write(|tx| {
-        let mut endpoint = ctx.lock(tx, id)?;
+        let mut endpoint = lock(ctx, tx, id)?;
         apply(tx, &mut endpoint)?;
 
         endpoint.save(tx)?;
@@ -125,15 +132,23 @@ pub fn update(ctx: &Ctx, id: &Id<Endpoint>, fields: &EndpointFields) -> Result<E
         fields.apply(ctx, endpoint)?;
 
         if endpoint.url != before.url || (endpoint.enabled && !before.enabled) {
-            endpoint.failing_since = None;
-            endpoint.paused_until = 0;
-            tx.lift_timeouts()?;
-            store::webhooks::restart(tx, id, DeliveryStatus::Pending, ctx.now())?;
-            ctx.app.webhooks.expect();
+            note_repair(ctx, tx, endpoint)?;
         }
 
         Ok(())
     })
+}
+
+/// Has a locked endpoint's pending deliveries tried at once. The caller saves it.
+pub(super) fn note_repair(ctx: &Ctx, tx: &mut Conn, endpoint: &mut Endpoint) -> Result<()> {
+    endpoint.failing_since = None;
+    endpoint.paused_until = 0;
+
+    tx.lift_timeouts()?;
+    store::webhooks::restart(tx, &endpoint.id, DeliveryStatus::Pending, ctx.now())?;
+    ctx.app.webhooks.expect();
+
+    Ok(())
 }
 
 /// The old secret signs too for `overlap_seconds`, in place of any older one. The new one is returned this once.
@@ -165,7 +180,7 @@ pub fn rotate_secret(
 /// Deletes an endpoint with its deliveries.
 pub fn delete(ctx: &Ctx, id: &Id<Endpoint>) -> Result<()> {
     ctx.write(|tx| {
-        let endpoint = ctx.lock(tx, id)?;
+        let endpoint = lock(ctx, tx, id)?;
 
         tx.lift_timeouts()?;
         endpoint.delete(tx)?;
@@ -177,21 +192,23 @@ pub fn delete(ctx: &Ctx, id: &Id<Endpoint>) -> Result<()> {
 }
 
 /// Gives every endpoint a new secret after the master key was lost. No receiver knows the new secrets, so each endpoint
-/// is disabled until its owner has rotated it.
+/// that signs with one is disabled until its owner has rotated it.
 pub(crate) fn replace_lost_secrets(ctx: &Ctx, tx: &mut Conn) -> Result<()> {
-    for mut endpoint in store::webhooks::endpoints(tx, &ctx.env.id)? {
+    Endpoint::for_each(tx, |tx, mut endpoint| {
+        if endpoint.environment_id != ctx.env.id {
+            return Ok(());
+        }
+
         endpoint.secret = ctx.app.vault.seal(&endpoint.id, &new_secret())?;
         endpoint.previous_secret = None;
 
-        if endpoint.enabled {
+        if endpoint.enabled && !endpoint.takes_logouts() {
             endpoint.disable(
                 "Its secret was lost with the master key. Rotate the secret, then enable it.",
                 ctx.now(),
             );
         }
 
-        endpoint.save(tx)?;
-    }
-
-    Ok(())
+        endpoint.save(tx)
+    })
 }

@@ -4,4 +4,5 @@
 pub mod deliveries;
 pub mod endpoints;
 pub(crate) mod events;
+pub mod logouts;
 pub mod sending;

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::logouts;
 use crate::crypto::webhook::signature;
 use crate::delivery::Receipt;
 use crate::domain::admin::audit::ActorKind;
@@ -36,7 +37,7 @@ impl Tried {
     }
 
     fn is_gone(&self) -> bool {
-        self.outcome.status_code == Some(GONE)
+        self.outcome.status_code == Some(GONE) && !self.endpoint.takes_logouts()
     }
 }
 
@@ -82,7 +83,7 @@ pub fn send(app: &App, endpoint: Arc<Endpoint>, delivery: Delivery) -> Tried {
     }
 }
 
-/// Signs a delivery with each of the endpoint's secrets, and posts it. `seconds` is the time to sign it with.
+/// Signs a delivery, a webhook with each of the endpoint's secrets, and posts it. `seconds` is the time to sign it with.
 fn post(
     app: &App,
     endpoint: &Endpoint,
@@ -95,6 +96,10 @@ fn post(
         .by_id(&endpoint.environment_id)
         .or_else(|_| app.refresh()?.by_id(&endpoint.environment_id));
     let env = env.map_err(|error| error.message.to_string())?;
+
+    if endpoint.takes_logouts() {
+        return logouts::post(app, &env, endpoint, delivery);
+    }
 
     let mut signatures = Vec::new();
     for sealed in endpoint.secrets(app.now()) {
@@ -116,8 +121,9 @@ fn post(
     let headers = ["webhook", "svix"]
         .map(|family| values.map(|(name, value)| (format!("{family}-{name}"), value)));
 
-    app.outbound(&env).post_json(
+    app.outbound(&env).post(
         &endpoint.url,
+        "application/json",
         headers.as_flattened(),
         &delivery.body,
         app.now(),

@@ -16,14 +16,12 @@ use std::ops::ControlFlow;
 
 use super::guard;
 use super::mount::Accepts::{self, Attempts, Input, Nothing};
-use super::mount::failure;
-use super::mount::mount;
+use super::mount::{mark_as_sign_out, mount};
 use super::ui::{Link, Nav, PageRequest};
 use crate::domain::users::address::Channel::{Email, Sms};
 use crate::domain::{Result, say};
 use crate::http::framework::reply::Reply;
 use crate::http::framework::routes::Routes;
-use crate::http::grace;
 use crate::services::profiles::{self, Profile};
 use crate::services::sessions::signed_in::SessionNeed;
 use request::AccountRequest;
@@ -162,9 +160,7 @@ pub fn routes(routes: &mut Routes) {
     });
 
     mount(routes, Input, "/sign-out", sign_out);
-    routes.set_fast_path_of_post("/sign-out", |request, handler| {
-        Box::pin(grace::sign_out(request, handler, failure))
-    });
+    mark_as_sign_out(routes, "/sign-out");
 }
 
 fn open_invitation(page: &mut PageRequest) -> Result<Reply> {

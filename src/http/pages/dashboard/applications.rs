@@ -1,25 +1,21 @@
 //! The apps that sign their users in through this environment.
 
+use super::application_form::{
+    allowed_users, fields, grant_label, policy_fields, read, read_allowed_users,
+};
 use super::request::DashboardRequest;
-use super::sessions;
-use crate::domain::oauth::application::{Application, GrantType, Rules};
-use crate::domain::{Error, Result, Secret, input};
+use super::{application_presets, sessions};
+use crate::domain::oauth::application::{Application, Rules};
+use crate::domain::oauth::policy::Policy;
+use crate::domain::{Result, Secret};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::oauth::applications::{self, ApplicationFields};
 use crate::services::sessions::SessionFilter;
+use crate::services::webhooks::logouts;
 
 fn url(page: &DashboardRequest, application: &Application, rest: &str) -> String {
     page.url(&format!("/applications/{}{rest}", application.id))
-}
-
-fn grant_label(grant_type: GrantType) -> &'static str {
-    match grant_type {
-        GrantType::AuthorizationCode => "Sign in by redirect",
-        GrantType::RefreshToken => "Refresh tokens",
-        GrantType::ClientCredentials => "Client credentials",
-        GrantType::DeviceCode => "Device flow",
-    }
 }
 
 fn badges(application: &Application) -> Html {
@@ -87,6 +83,55 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     )))
 }
 
+fn who_gets_in(page: &DashboardRequest, policy: &Policy) -> Html {
+    if policy.is_open_to_all() {
+        return "Anyone with an account".into();
+    }
+
+    let roles = policy.allowed_roles.iter().map(|role| {
+        link(
+            &with_param(&page.url("/users"), "role", role),
+            badge(Tone::Plain, role),
+        )
+    });
+    let organizations = policy.allowed_organization_ids.iter().map(|id| {
+        link(
+            &page.url(&format!("/organizations/{id}")),
+            code(id.as_str()),
+        )
+    });
+
+    group("spaced", Html::from_iter(roles.chain(organizations)))
+}
+
+/// A note for each risk in its settings, and one if its logout address is failing.
+fn notes(page: &DashboardRequest, application: &Application) -> Result<Html> {
+    let warnings = application
+        .policy
+        .warnings()
+        .into_iter()
+        .map(|warning| note(Tone::Warn, warning));
+
+    let trouble = logouts::backlog(&page.acting, application)?.map(|backlog| {
+        let waiting = counted(backlog.waiting, "logout");
+        let rest = format!(
+            ": {}. Keywheel keeps trying to deliver {waiting}.",
+            backlog.cause
+        );
+
+        note(
+            Tone::Bad,
+            html![
+                "Its logout address began to fail ",
+                page.when(backlog.failing_since),
+                rest
+            ],
+        )
+    });
+
+    Ok(warnings.chain(trouble).collect())
+}
+
 fn details(page: &DashboardRequest, application: &Application) -> Html {
     let issuer = &page.acting.env.location.url;
     let discovery = format!("{issuer}/.well-known/openid-configuration");
@@ -103,11 +148,25 @@ fn details(page: &DashboardRequest, application: &Application) -> Html {
         ("Issuer", copyable(issuer)),
         ("Discovery", copyable(&discovery)),
         ("Kind", badges(application)),
+        ("Who gets in", who_gets_in(page, &application.policy)),
+        (
+            "Token lifetime",
+            duration_text(application.policy.token_lifetime_seconds).into(),
+        ),
         ("Grant types", grant_types.collect()),
         ("Callback URLs", one_per_line(&rules.callback_urls)),
         (
             "After logout",
             one_per_line(&rules.post_logout_redirect_urls),
+        ),
+        (
+            "Back-channel logout",
+            application
+                .policy
+                .backchannel_logout_uri
+                .as_deref()
+                .map(code)
+                .into(),
         ),
         ("Scopes", scopes(application)),
         ("Resources", one_per_line(&rules.resources)),
@@ -124,6 +183,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let grants = sessions::table(page, &filter)?;
     let about_grants = "One for each time that a user signed in to it.";
     let body = html![
+        notes(page, &application)?,
         panel(details(page, &application)),
         card("Grants", about_grants, "", grants)
     ];
@@ -132,7 +192,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let edit_label = if application.is_managed() {
         "Edit"
     } else {
-        "Limit scopes"
+        "Set limits"
     };
     let has_secret = application.is_managed() && !application.is_public();
     let actions = html![
@@ -146,74 +206,6 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
             .under("Applications", page.url("/applications"))
             .with_actions(actions),
     )
-}
-
-fn fields(name: &str, first_party: bool, rules: &Rules) -> [Field; 8] {
-    let list = |name, label, entries: &[String]| {
-        Field::new("textarea", name, label)
-            .values(entries.to_vec())
-            .optional()
-    };
-
-    [
-        Field::text("name", "Name")
-            .value(name)
-            .hint("Users see it when they are asked."),
-        list("callback_urls", "Callback URLs", &rules.callback_urls)
-            .hint("One per line. On loopback, any port matches."),
-        Field::new("checkboxes", "grant_types", "Grant types")
-            .options(
-                GrantType::ALL
-                    .iter()
-                    .map(|grant| (grant, grant_label(*grant))),
-            )
-            .values(rules.grant_types.iter().map(GrantType::to_string)),
-        Field::text("scopes", "Scopes")
-            .value(rules.scopes.join(" "))
-            .optional()
-            .hint("All that it may ask for. Add any of your own."),
-        Field::json(
-            "scope_descriptions",
-            "What your own scopes mean",
-            &rules.scope_descriptions,
-        )
-        .hint(r#"For the consent page, such as {"notes:read": "Read your notes"}."#),
-        list("resources", "Resources", &rules.resources)
-            .hint("The URLs of APIs that it may get tokens for."),
-        list(
-            "post_logout_redirect_urls",
-            "Where a logout may lead",
-            &rules.post_logout_redirect_urls,
-        ),
-        Field::checkbox(
-            "first_party",
-            "It is our own app, so don't ask users",
-            first_party,
-        ),
-    ]
-}
-
-fn read(posted: &Fields) -> Result<ApplicationFields> {
-    let words = |name| posted.is_edited(name).then(|| posted.words(name));
-    let descriptions = serde_json::Value::from(posted.object("scope_descriptions")?);
-    let descriptions = input::typed(descriptions).map_err(|_| {
-        Error::invalid(
-            "scope_descriptions",
-            "Give each scope its meaning as text in quotes.",
-        )
-    })?;
-
-    Ok(ApplicationFields {
-        name: Some(posted.get("name").to_owned()),
-        callback_urls: words("callback_urls"),
-        post_logout_redirect_urls: words("post_logout_redirect_urls"),
-        scopes: posted.is_edited("scopes").then(|| posted.list("scopes")),
-        scope_descriptions: Some(descriptions),
-        is_public: None,
-        first_party: Some(posted.has("first_party")),
-        grant_types: Some(posted.all("grant_types")),
-        resources: words("resources"),
-    })
 }
 
 /// Shows a new client secret. A public application has none, and so goes straight to its page.
@@ -241,7 +233,10 @@ fn show_secret(
 
 pub fn create(page: &DashboardRequest) -> Result<Reply> {
     Form::new("Add an application", "", "Add application")
+        .above(application_presets::choices(page, ""))
         .fields(fields("", false, &Rules::usual()))
+        .fields(allowed_users(&Policy::default()))
+        .fields(policy_fields(&Policy::default()))
         .field(
             Field::checkbox("is_public", "It can't keep a secret", false)
                 .hint("True of single-page, mobile and command-line apps."),
@@ -257,28 +252,40 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
         })
 }
 
-/// The one change that can be made to an application that describes itself.
-fn limit_scopes(page: &DashboardRequest, application: &Application) -> Result<Reply> {
+/// The only changes that can be made to an application that describes itself.
+fn set_limits(page: &DashboardRequest, application: &Application) -> Result<Reply> {
     let about = format!(
-        "{} can then ask only for these scopes. Its next tokens leave out any others that users have allowed.",
+        "Say who may use {}, and which scopes it may ask for. Its next tokens leave out any others.",
         application.name
     );
+
+    let is_limited = application.scope_limit().is_some();
+    let limit = Field::checkbox("limit_scopes", "Limit it to the scopes below", false)
+        .hint("You can change the limit later, but not lift it.");
 
     let scopes = Field::text("scopes", "Scopes")
         .value(application.listed_scopes().join(" "))
         .optional()
         .hint("With spaces between them, such as \"openid email\". If you leave it empty, it may ask for none.");
 
-    Form::new("Limit scopes", &about, "Save")
+    Form::new("Set limits", &about, "Save")
+        .fields((!is_limited).then_some(limit))
         .field(scopes)
+        .fields(allowed_users(&application.policy))
         .apply(
             page,
             &url(page, application, ""),
             "The application is saved.",
             |posted| {
+                // Someone who has edited the scopes means them as a limit, with or without the tick.
+                let typed = posted.list("scopes");
+                let is_limit = is_limited
+                    || posted.has("limit_scopes")
+                    || typed != application.listed_scopes();
+
                 let fields = ApplicationFields {
-                    scopes: Some(posted.list("scopes")),
-                    ..ApplicationFields::default()
+                    scopes: is_limit.then_some(typed),
+                    ..read_allowed_users(posted)
                 };
                 applications::update(&page.acting, &application.id, &fields)
             },
@@ -288,7 +295,7 @@ fn limit_scopes(page: &DashboardRequest, application: &Application) -> Result<Re
 pub fn edit(page: &DashboardRequest) -> Result<Reply> {
     let application = applications::get(&page.acting, &page.id())?;
     if !application.is_managed() {
-        return limit_scopes(page, &application);
+        return set_limits(page, &application);
     }
 
     Form::editing("Edit application", "", "Save")
@@ -297,6 +304,8 @@ pub fn edit(page: &DashboardRequest) -> Result<Reply> {
             application.first_party,
             &application.rules,
         ))
+        .fields(allowed_users(&application.policy))
+        .fields(policy_fields(&application.policy))
         .apply(
             page,
             &url(page, &application, ""),

@@ -6,6 +6,8 @@ mod addresses;
 mod admission;
 mod api_keys;
 mod appearance;
+mod application_form;
+mod application_presets;
 mod applications;
 mod chart;
 mod deliveries;

@@ -99,7 +99,7 @@ fn public_metadata(page: &DashboardRequest, organization: &Organization) -> Html
 
     lines(
         value,
-        warnings::who_writes_organization_metadata(&env.settings, &env.templates),
+        warnings::who_writes_organization_metadata(&env.settings, &env.custom_claims),
     )
 }
 

@@ -4,9 +4,10 @@
 use super::access::Need::RecentProofToChangeOperators;
 use super::access::{ANY_OPERATOR, Handler, Need};
 use super::{
-    addresses, admission, api_keys, appearance, applications, deliveries, embeds, environments,
-    export, import, inspector, jobs, keys, logs, members, metadata, operators, organizations,
-    overview, providers, roles, sessions, settings, templates, user, users, verifiers, webhooks,
+    addresses, admission, api_keys, appearance, application_presets, applications, deliveries,
+    embeds, environments, export, import, inspector, jobs, keys, logs, members, metadata,
+    operators, organizations, overview, providers, roles, sessions, settings, templates, user,
+    users, verifiers, webhooks,
 };
 use crate::http::pages::mount::Accepts;
 
@@ -77,6 +78,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
 
     view("/applications", ANY_OPERATOR, applications::list),
     form("/applications/new", ANY_OPERATOR, applications::create),
+    form("/applications/new/{preset}", ANY_OPERATOR, application_presets::create),
     view("/applications/{id}", ANY_OPERATOR, applications::show),
     form("/applications/{id}/edit", ANY_OPERATOR, applications::edit),
     form("/applications/{id}/secret", ANY_OPERATOR, applications::rotate_secret),

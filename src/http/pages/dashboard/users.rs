@@ -46,20 +46,26 @@ pub fn search_and_table(page: &DashboardRequest) -> Result<Html> {
         created_at_after: shows("new").then_some(week_ago),
         two_factor_enabled: shows("two-step").then_some(true),
         banned: shows("banned").then_some(true),
+        role: page.query.optional("role"),
         ..UserFilter::default()
     };
     let users = search::list(&page.acting, &filter, page.paging())?;
 
+    let with_role = |role: &str| page.here_with(&[("role", role), ("page", "")]);
     let row = |profile: &Profile| {
         let user = &profile.user;
         [
             link_to(page, profile),
             status_badges(profile),
+            user.roles
+                .iter()
+                .map(|role| link(&with_role(role), badge(Tone::Plain, role)))
+                .collect(),
             page.when(user.last_sign_in_at),
             page.when(user.created_at),
         ]
     };
-    let if_empty = if shows("") {
+    let if_empty = if shows("") && filter.role.is_none() {
         empty(
             "No users yet",
             "Create one here, or send people to the hosted sign-up page.",
@@ -67,10 +73,19 @@ pub fn search_and_table(page: &DashboardRequest) -> Result<Html> {
     } else {
         empty("No such users", "")
     };
-    let headings = ["User", "Status", "Last signed in", "Joined"];
+    let headings = ["User", "Status", "Roles", "Last signed in", "Joined"];
     let table = page.paged(&users, headings, row, if_empty);
 
-    Ok(html![page.search_box("Name, address or id"), panel(table)])
+    let is_everyones = filter.role.as_deref() == Some("USER");
+    let warning = is_everyones.then(|| {
+        note(
+            Tone::Info,
+            "Everyone starts with the role USER, so grant nothing by it.",
+        )
+    });
+    let search = page.search_boxes(&[("q", "Name, address or id"), ("role", "Role")]);
+
+    Ok(html![search, warning, panel(table)])
 }
 
 pub fn list(page: &DashboardRequest) -> Result<Reply> {

@@ -3,13 +3,16 @@
 use crate::domain::oauth::access::Access;
 use crate::domain::oauth::application::{Application, ApplicationSource};
 use crate::domain::oauth::redirect_uri;
-use crate::domain::{Result, say};
+use crate::domain::organizations::Organization;
+use crate::domain::{Id, Result, say};
 use crate::http::pages::ui::*;
+use crate::services::oauth::organizations::OrganizationChoice;
 use crate::services::profiles;
 use crate::services::sessions::signed_in::Me;
 
 /// The name of the button that says no.
 pub const DENY: &str = "deny";
+const ORGANIZATION_ID: &str = "organization_id";
 
 /// `afterwards` says what follows a yes.
 pub fn form(
@@ -42,7 +45,68 @@ pub fn form(
 
     Ok(form
         .above(body)
+        .fields(organization_field(page, me, application, access)?)
         .or_submit(DENY, &say!(page, "consent.deny")))
+}
+
+/// For a user who need not consent, and has only to say which organization the app gets.
+pub fn organization_form(
+    page: &PageRequest,
+    me: &Me,
+    application: &Application,
+    access: &Access,
+) -> Result<Form> {
+    let title = say!(page, "consent.organization.title");
+    let about = say!(
+        page,
+        "consent.organization.description",
+        application = &application.name
+    );
+
+    Ok(
+        Form::new(&title, &about, &say!(page, "form.continue")).fields(organization_field(
+            page,
+            me,
+            application,
+            access,
+        )?),
+    )
+}
+
+/// `None` unless there are several to choose from. Each has its slug, since anyone can copy an organization's name.
+fn organization_field(
+    page: &PageRequest,
+    me: &Me,
+    application: &Application,
+    access: &Access,
+) -> Result<Option<Field>> {
+    let OrganizationChoice {
+        candidates,
+        obvious,
+    } = OrganizationChoice::of(me, application, access)?;
+    if candidates.len() < 2 {
+        return Ok(None);
+    }
+
+    let options = candidates.iter().map(|candidate| {
+        (
+            &candidate.id,
+            format!("{} ({})", candidate.name, candidate.slug),
+        )
+    });
+    let field = Field::new(
+        "select",
+        ORGANIZATION_ID,
+        &say!(page, "consent.organization.label"),
+    );
+
+    Ok(Some(
+        field.options(options).values(obvious.map(String::from)),
+    ))
+}
+
+pub fn chosen_organization(posted: &Fields) -> Option<Id<Organization>> {
+    posted.optional(ORGANIZATION_ID).map(Id::from)
 }
 
 /// What an application can do with this access, with a line for each scope and resource.

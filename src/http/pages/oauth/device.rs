@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use super::app_request;
 use super::consent::{self, DENY};
+use super::{app_request, details};
 use crate::domain::{Result, say};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::guard;
 use crate::http::pages::ui::*;
 use crate::services::oauth::device;
+use crate::services::profiles;
 use crate::services::sessions::signed_in::{Me, SessionNeed};
 
 /// Marks the form that has shown what the device asks for.
@@ -39,6 +40,16 @@ pub fn connect(page: &mut PageRequest) -> Result<Reply> {
 fn ask(page: &PageRequest, me: &Me, posted: &Fields) -> Result<Reply> {
     let (waiting, application) = device::look_up(me, &posted.secret("user_code"))?;
     let typed = posted.get("user_code").trim().to_uppercase();
+
+    let user = profiles::get(&me.ctx, me.user_id())?.user;
+    if !application.policy.missing_fields(&user).is_empty() {
+        return Ok(details::detour(
+            page,
+            &application,
+            &page.here_with(&[("user_code", &typed)]),
+        ));
+    }
+
     let warning = note(Tone::Info, say!(page, "device.warning", code = &typed));
 
     consent::form(page, me, &application, &waiting.request.access, warning)?
@@ -49,7 +60,14 @@ fn ask(page: &PageRequest, me: &Me, posted: &Fields) -> Result<Reply> {
 
 fn decide(page: &PageRequest, me: &Me, posted: &Fields) -> Result<Reply> {
     let allows = !posted.has(DENY);
-    let name = device::decide(me, &posted.secret("user_code"), allows)?.name;
+    let organization = consent::chosen_organization(posted);
+    let name = device::decide(
+        me,
+        &posted.secret("user_code"),
+        allows,
+        organization.as_ref(),
+    )?
+    .name;
 
     let (title, about) = if allows {
         (

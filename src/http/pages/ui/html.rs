@@ -105,6 +105,12 @@ pub(super) enum Part<'a> {
         actions: Html,
         body: Html,
     },
+    OutwardForm {
+        action: &'a str,
+        fields: &'a [(&'a str, String)],
+        label: &'a str,
+        submits_itself: bool,
+    },
     Facts(Vec<(&'a str, Html)>),
     Disclosure(Html, Html),
 }
@@ -243,4 +249,20 @@ pub fn panel(body: Html) -> Html {
 
 pub fn disclosure(summary: impl Into<Html>, body: Html) -> Html {
     Part::Disclosure(summary.into(), body).into()
+}
+
+/// A form of hidden fields that goes to another site. It has no field of Keywheel's own.
+pub fn outward_form(
+    action: &str,
+    fields: &[(&str, String)],
+    label: &str,
+    submits_itself: bool,
+) -> Html {
+    Part::OutwardForm {
+        action,
+        fields,
+        label,
+        submits_itself,
+    }
+    .into()
 }

@@ -21,8 +21,8 @@ enum List<'a> {
     },
     /// `kept` holds the other parameters that narrow the list. Only the dashboard has a search box or tabs.
     Search {
-        label: &'a str,
-        value: &'a str,
+        /// The parameter, label and value of each.
+        boxes: Vec<(&'a str, &'a str, &'a str)>,
         kept: Vec<(&'a str, &'a str)>,
     },
     Tabs(Vec<Link>),
@@ -80,17 +80,24 @@ impl PageRequest<'_> {
     }
 
     pub fn search_box(&self, label: &str) -> Html {
+        self.search_boxes(&[("q", label)])
+    }
+
+    /// One form with a box for each parameter, which comes with its label.
+    pub fn search_boxes(&self, boxes: &[(&str, &str)]) -> Html {
+        let is_replaced =
+            |name: &str| name == "page" || boxes.iter().any(|(param, _)| *param == name);
         let kept = self
             .query
             .pairs()
-            .filter(|(name, _)| !["q", "page"].contains(name))
+            .filter(|(name, _)| !is_replaced(name))
+            .collect();
+        let boxes = boxes
+            .iter()
+            .map(|(param, label)| (*param, *label, self.query.get(param)))
             .collect();
 
-        Html::of(&List::Search {
-            label,
-            value: self.query.get("q"),
-            kept,
-        })
+        Html::of(&List::Search { boxes, kept })
     }
 
     /// A tab for each value of a parameter, with its label.
