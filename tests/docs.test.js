@@ -21,6 +21,8 @@ const EXPECTED = {
   "docs/oauth.md": /"client_secret":"ocs_[^]*"open_registration":true/,
   "docs/keys.md": /(is revoked[^]*){3}/,
   "docs/verifying.md": /"active":true/,
+  "docs/revocations.md": /vk_[^]*"has_more":false/,
+  "docs/outages.md": /"outage_grace_seconds":900/,
   "docs/claims.md": /"audience":"https:[^]*"name":"db"/,
   "docs/webhooks.md": /"signing_secret":"whsec_/,
   "docs/organizations.md": /otpauth:\/\/totp/,
@@ -33,6 +35,7 @@ const EXPECTED = {
 const ELSEWHERE = {
   "docs/getting-started.md": "sdk/test/getting-started.test.js runs it",
   "docs/production.md": "sdk/test/production.test.js runs it",
+  "docs/python.md": "tests/verifiers/python.test.js installs its wheel, and runs its examples",
   "docs/dashboard.md": "its commands wait for a password",
   "docs/deploying.md": "it installs a server",
   "docs/performance.md": "it runs the benchmark",
@@ -67,6 +70,7 @@ test("the manual's shell examples run in order", async (t) => {
     SECRET_KEY: secretKey,
     KEYWHEEL_SECRET_KEY: secretKey,
     KEYWHEEL_ACCESS_KEY: await server.apiKey("--kind", "access"),
+    KEYWHEEL_VERIFIER_KEY: (await server.api("POST", "/verifiers", { name: "reader" })).secret,
   };
 
   for (const page of pages) {

@@ -59,7 +59,11 @@ class RevocationEntries:
         self._forgot_at = monotonic()
 
         now = time() * 1000
-        for of_type in self._by_type.values():
+        for name, of_type in self._by_type.items():
+            # Whoever has a revoked key can go on signing, and this process may still have that key.
+            if name == "key":
+                continue
+
             expired = [subject for subject, entry in of_type.items() if entry.expires_at < now]
             for subject in expired:
                 del of_type[subject]
@@ -86,7 +90,8 @@ class RevocationEntries:
             found.append(session)
 
         if org := claims.get("org"):
-            if deleted := by_type["organization"].get(org["id"]):
+            deleted = by_type["organization"].get(org["id"])
+            if deleted and not _was_restored_before(deleted.facts, claims):
                 found.append(deleted)
 
             membership = by_type["membership"].get(f"{org['id']}:{claims['sub']}")
@@ -124,8 +129,14 @@ def _session_allows(session: Json, claims: Json, allow_pending: bool) -> bool:
         return False
 
     held = session.get("roles")
-    claimed = claims.get("roles")
+    claimed = claims.get("roles" if "sts" in claims else "groups")
     return held is None or not isinstance(claimed, list) or _is_within(claimed, held)
+
+
+def _was_restored_before(organization: Json, claims: Json) -> bool:
+    restored_at: int | None = organization.get("restored_at")
+    issued_at: int = claims["iat"] * 1000
+    return restored_at is not None and issued_at >= restored_at
 
 
 def _application_allows(application: Json, claims: Json) -> bool:

@@ -32,6 +32,14 @@ class Failure(NamedTuple):
     reason: str
 
 
+class Progress(NamedTuple):
+    """Where reading goes on, even after a failed page."""
+
+    # These differ from the copy in use only while the list is read again from its start.
+    entries: RevocationEntries
+    cursor: str | None
+
+
 class RevocationList:
     """Only the poll's thread changes the copy. It moves the cursor last, so a fork in between loses no entry."""
 
@@ -44,7 +52,7 @@ class RevocationList:
         self.failure: Failure | None = None
 
         self._key = key
-        self._cursor: str | None = None
+        self._progress = Progress(self.entries, None)
         # The copy has every change from before this time.
         self._complete_at = -math.inf
         self._poll = SharedCall(self._read_all_pages)
@@ -94,10 +102,8 @@ class RevocationList:
     def _read_all_pages(self) -> None:
         sleep(max(self._complete_at + COOL_DOWN - monotonic(), 0))
 
-        entries = self.entries
-        cursor = self._cursor
-
         while True:
+            entries, cursor = self._progress
             asked_at = monotonic()
             try:
                 page = self._read_page(cursor, asked_at + PAGE_TIMEOUT)
@@ -107,12 +113,11 @@ class RevocationList:
 
             # The old entries stay in use until the new ones are complete.
             if page is None:
-                entries = RevocationEntries()
-                cursor = None
+                self._progress = Progress(RevocationEntries(), None)
                 continue
 
             entries.add(page["entries"])
-            cursor = page["cursor"]
+            self._progress = Progress(entries, page["cursor"])
             if not page.get("has_more"):
                 self._note_success(entries, page, asked_at)
                 return
@@ -149,7 +154,6 @@ class RevocationList:
         self.entries = entries
         self.verifier_id = page.get("verifier_id")
         self.is_key_refused = False
-        self._cursor = page["cursor"]
         self._complete_at = asked_at
         self.failure = None
 

@@ -9,6 +9,7 @@
  * @property {number} expires_at
  * @property {"active" | "pending" | "ended"} [status]
  * @property {string[]} [roles]
+ * @property {number | null} [restored_at]
  * @property {string | null} [role]
  * @property {string[]} [permissions]
  * @property {string[] | null} [scopes]
@@ -27,6 +28,7 @@
  * @property {string} [sid]
  * @property {string} [sts]
  * @property {unknown} [roles]
+ * @property {unknown} [groups]
  * @property {{id: string, role: string, permissions: string[]}} [org]
  * @property {string} [client_id]
  * @property {string} [jti]
@@ -55,7 +57,10 @@ export class RevocationEntries {
     this.#forgotAt = performance.now();
 
     const now = Date.now();
-    for (const ofType of this.#byType.values()) {
+    for (const [type, ofType] of this.#byType) {
+      // Whoever has a revoked key can go on signing, and this process may still have that key.
+      if (type === "key") continue;
+
       for (const entry of ofType.values()) {
         if (entry.expires_at < now) ofType.delete(entry.id);
       }
@@ -93,19 +98,22 @@ export class RevocationEntries {
       if (entry && claims.iat * 1000 < entry.expires_at && !agrees(entry)) objections.push(entry);
     };
 
+    const isOAuth = claims.sts === undefined;
+    const claimedRoles = isOAuth ? claims.groups : claims.roles;
+
     const session = this.#get("session", claims.sid);
     check(session, ({ status }) => status !== "pending" || allowPending);
-    check(session, ({ roles }) => !roles || !Array.isArray(claims.roles) || isWithin(claims.roles, roles));
+    check(session, ({ roles }) => !roles || !Array.isArray(claimedRoles) || isWithin(claimedRoles, roles));
 
     const { org } = claims;
     if (org) {
-      check(this.#get("organization", org.id), () => false);
+      check(this.#get("organization", org.id), ({ restored_at }) => claims.iat * 1000 >= (restored_at ?? Infinity));
       check(this.#get("membership", `${org.id}:${claims.sub}`), ({ role }) => role === org.role);
       check(this.#get("role", org.role), ({ permissions = [] }) => isWithin(org.permissions, permissions));
     }
 
     // In a session's token, `client_id` can only be a custom claim.
-    if (claims.sts === undefined) {
+    if (isOAuth) {
       const [oauth] = this.#byType.get("oauth")?.values() ?? [];
       check(this.#get("application", claims.client_id), (entry) => applicationAllows(entry, claims));
       check(oauth, (entry) => environmentAllows(entry, claims));

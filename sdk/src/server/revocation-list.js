@@ -48,8 +48,10 @@ export class RevocationList {
   failure;
 
   #key;
-  /** @type {string | undefined} */
+  /** @type {string | undefined} Where reading goes on, even after a failed page. */
   #cursor;
+  /** What the pages are added to. It differs from `entries` only while the list is read again from its start. */
+  #filling = this.entries;
   /** The copy has every change from before this time. */
   #completeAt = -Infinity;
   /** @type {Promise<void> | undefined} */
@@ -129,24 +131,21 @@ export class RevocationList {
     const coolDown = this.#completeAt + COOL_DOWN_MS - performance.now();
     if (coolDown > 0) await sleep(coolDown);
 
-    let entries = this.entries;
-    let cursor = this.#cursor;
-
     for (;;) {
       const askedAt = performance.now();
-      const page = await this.#readPage(cursor).catch((error) => this.#noteFailure(error, askedAt));
+      const page = await this.#readPage(this.#cursor).catch((error) => this.#noteFailure(error, askedAt));
       if (!page) return;
 
       // The old entries stay in use until the new ones are complete.
       if (page === "start again") {
-        entries = new RevocationEntries();
-        cursor = undefined;
+        this.#filling = new RevocationEntries();
+        this.#cursor = undefined;
         continue;
       }
 
-      entries.add(page.entries);
-      cursor = page.cursor;
-      if (!page.has_more) return this.#noteSuccess(entries, page, askedAt);
+      this.#filling.add(page.entries);
+      this.#cursor = page.cursor;
+      if (!page.has_more) return this.#noteSuccess(page, askedAt);
     }
   }
 
@@ -177,18 +176,16 @@ export class RevocationList {
   }
 
   /**
-   * @param {RevocationEntries} entries
    * @param {Page} page
    * @param {number} askedAt
    */
-  #noteSuccess(entries, page, askedAt) {
-    entries.forgetExpired();
+  #noteSuccess(page, askedAt) {
+    this.#filling.forgetExpired();
 
-    this.entries = entries;
+    this.entries = this.#filling;
     this.verifierId = page.verifier_id;
     this.isKeyRefused = false;
     this.failure = undefined;
-    this.#cursor = page.cursor;
     this.#completeAt = askedAt;
   }
 

@@ -255,6 +255,36 @@ export const LIST = {
     });
   },
 
+  async "reading goes on from the page that failed"({ ann, each }) {
+    const token = await ann.mint();
+    const first = pageOf([], { cursor: "second", has_more: true });
+
+    await each(async ({ expect, verify, list }) => {
+      list.fault = (response) => (list.calls.at(-1).after ? FAULTS.status(429) : first)(response);
+      await expect(token, UNAVAILABLE, REFUSE);
+
+      list.fault = pageOf([]);
+      await eventually(async () => (await verify(token, REFUSE)).ok);
+
+      assert.deepEqual(list.calls.slice(0, 3), [{}, { after: "second" }, { after: "second" }]);
+    });
+  },
+
+  async "an organization that an import brought back outdates only the tokens from before"({ newMember, each }) {
+    const member = await newMember();
+    const token = await member.mint();
+    const mintedAt = decodeJwt(token).iat * 1000;
+    const restored = (restored_at) => pageOf([entry({ type: "organization", id: member.organizationId, restored_at })]);
+
+    await each(async ({ expect, list }) => {
+      list.fault = restored(mintedAt + 1000);
+      await expect(token, OUTDATED);
+
+      list.fault = restored(mintedAt);
+      await expect(token, "ok");
+    });
+  },
+
   async "an entry of an unknown type is ignored"({ ann, each }) {
     await each(async ({ expect, list }) => {
       list.fault = pageOf([{ type: "later", id: ann.sid, status: "ended" }]);

@@ -4,7 +4,7 @@ import { impersonateUser, signIdentityToken } from "keywheel/server";
 import { actIn, newName } from "./environment.js";
 
 export const PERMISSIONS = ["org:notes:read", "org:notes:edit", "org:notes:share"];
-export const SCOPES = ["organization", "notes:read", "notes:write"];
+export const SCOPES = ["organization", "groups", "notes:read", "notes:write"];
 export const GRANT_TYPES = ["authorization_code", "client_credentials"];
 export const APPLICATION_RESOURCES = ["https://api.example.com/mcp", "https://files.example.com/"];
 export const ENVIRONMENT_RESOURCES = ["https://mail.example.com/v1", "https://files.example.com/"];
@@ -169,7 +169,7 @@ export async function newWorld(server, seed) {
         await world.browserToken(user),
         await world.tokenSessionToken(user),
         await world.impersonationToken(user),
-        await world.grantToken(user, await world.wholeApplication()),
+        await world.grantToken(user, await world.wholeApplication(), "groups notes:read"),
       ];
     },
 
