@@ -283,6 +283,14 @@ class Fixtures:
         return call("GET", "/api/v1/signing-keys").json()["data"][0]["id"]
 
     @cached_property
+    def verifier(self) -> dict:
+        return create("/verifiers", name=new_name())
+
+    @cached_property
+    def verifier_id(self) -> str:
+        return self.verifier["id"]
+
+    @cached_property
     def address_id(self) -> str:
         if "/email-addresses" in self.path:
             return create("/email-addresses", user_id=self.user_id, email_address=new_email())["id"]
@@ -456,6 +464,8 @@ def credentials(operation: dict) -> dict[str, str]:
     schemes = [name for choice in operation.get("security", []) for name in choice]
     if "secretKey" in schemes:
         return BACKEND
+    if "verifierKey" in schemes:
+        return {"Authorization": f"Bearer {fixtures.verifier['secret']}"}
     if "oauthToken" in schemes:
         return {"Authorization": f"Bearer {fixtures.grant['access_token']}"}
     if "sessionToken" in schemes:
@@ -491,7 +501,7 @@ def make_real(case: schemathesis.Case, operation: dict, plainly: bool) -> None:
 
 def keep_on_loopback(body: dict) -> None:
     """Whatever the server would call leads to the stand-in. A preset would call its real provider."""
-    for name in ("url", "issuer", "jwks_uri", "client_id", *PROVIDER_URLS):
+    for name in ("url", "issuer", "jwks_uri", "client_id", "backchannel_logout_uri", *PROVIDER_URLS):
         value = body.get(name)
         if isinstance(value, str) and not value.startswith(STAND_IN) and (name != "client_id" or ":" in value):
             body[name] = f"{STAND_IN}/{value}"
