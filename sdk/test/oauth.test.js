@@ -43,6 +43,7 @@ test("a protected resource describes itself, and each refusal leads to that", as
   const where = `resource_metadata="${METADATA}"`;
   for (const [token, changes, status, challenge] of [
     [undefined, {}, 401, `Bearer ${where}, scope="notes:read"`],
+    [undefined, { optionalScopes: ["notes:read", "b"] }, 401, `Bearer ${where}, scope="notes:read b"`],
     ["a.b.c", { scopes: [] }, 401, `Bearer error="invalid_token", ${where}`],
     [tokens.access_token, { scopes: ["a", "b"] }, 403, `Bearer error="insufficient_scope", ${where}, scope="a b"`],
     [tokens.access_token, { jwksUrl: `${url}/nothing` }, 503, undefined],

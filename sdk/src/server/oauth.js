@@ -95,7 +95,7 @@ export async function protectResource(request, options) {
   const issuer = httpUrl("url", options.url);
   const { origin, pathname } = new URL(httpUrl("resource", options.resource));
   const { resource, scopes, optionalScopes, ...issuerOptions } = options;
-  const asked = [...scopeList("scopes", scopes), ...scopeList("optionalScopes", optionalScopes)];
+  const asked = [...new Set([...scopeList("scopes", scopes), ...scopeList("optionalScopes", optionalScopes)])];
   const metadataPath = METADATA + pathname.replace(/^\/$/, "");
   demand(request?.headers, "request must be a Fetch Request or a Node request.");
 
