@@ -1,14 +1,13 @@
 //! What backends and operators do to users.
 
 use super::addresses::{self, Ownership};
-use super::authority;
 use super::changes::{MetadataPatch, NewUser, Prepared, UserChanges, prepare};
 use super::saving::{self, change, change_related};
 use crate::domain::event::{Event, UserChange};
 use crate::domain::sessions::{Session, SessionStatus};
 use crate::domain::users::User;
 use crate::domain::users::address::{Address, Channel};
-use crate::domain::{Code, Error, Id, Result, Secret, english, text};
+use crate::domain::{Error, Id, Result, Secret, english, text};
 use crate::services::profiles::Profile;
 use crate::services::quotas::{known_browsers, lockouts};
 use crate::services::users::hashing;
@@ -226,29 +225,4 @@ pub fn verify_password(ctx: &Ctx, id: &Id<User>, password: &Secret) -> Result<bo
 
     let verdict = hashing::verify(ctx, password, digest, hashing::deadline())?;
     Ok(verdict.right)
-}
-
-pub fn delete(ctx: &Ctx, id: &Id<User>) -> Result<()> {
-    ctx.write(|tx| {
-        let user = ctx.lock(tx, id)?;
-        erase(ctx, tx, &user)
-    })
-}
-
-/// Deletes a locked user. The database deletes their addresses, factors and memberships with the row.
-pub(crate) fn erase(ctx: &Ctx, tx: &mut Conn, user: &User) -> Result<()> {
-    if ctx.env.is_operators() {
-        store::environments::lock_deployment(tx)?;
-        if store::users::count(tx, &ctx.env.id, &Default::default())? <= 1 {
-            return Err(Code::LastAdmin.because(text!("errors.account.last_operator")));
-        }
-    }
-
-    sign_out_everywhere(ctx, tx, &user.id, None)?;
-    store::sessions::anonymize(tx, &user.id)?;
-
-    ctx.record(tx, Event::UserDeleted(&user.id))?;
-    user.delete(tx)?;
-
-    authority::review_invitations(ctx, tx, Some(&user.id), &ctx.env.settings.organizations)
 }

@@ -4,10 +4,12 @@
 pub mod addresses;
 pub mod authority;
 mod changes;
+mod deletion;
 pub mod external_accounts;
 pub mod factors;
 pub mod hashing;
 mod manage;
+pub mod operator_roles;
 pub mod passkeys;
 mod portable_factors;
 mod saving;
@@ -15,5 +17,6 @@ pub mod search;
 pub mod vouched_addresses;
 
 pub use changes::*;
+pub use deletion::*;
 pub use manage::*;
 pub(crate) use saving::*;
