@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Job, Run, expire_sessions};
 use crate::domain::Result;
 use crate::services::App;
+use crate::services::admin::audit;
 use crate::services::admin::jobs::{self, BATCH, RULES};
 use crate::services::revocations::list;
 
@@ -26,11 +27,14 @@ fn work(app: &Arc<App>, run: &Run) -> Result<String> {
         counts.push((deleted, rule.table));
     }
 
-    // How long a revocation is kept depends on its environment's settings.
+    // How long these are kept depends on their environment's settings.
     let mut revocations = 0;
+    let mut audit_events = 0;
     for env in &app.refresh()?.all {
         revocations += delete_all(run, || list::purge_batch(app, &env.id))?;
+        audit_events += delete_all(run, || audit::purge_batch(app, env))?;
     }
+    counts.push((audit_events, "audit_events"));
     counts.push((revocations, "revocations"));
 
     jobs::refresh_statistics(app)?;

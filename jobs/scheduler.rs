@@ -13,9 +13,7 @@ use super::{ALL, Job};
 use crate::domain::time::MINUTE;
 use crate::domain::{Code, Error, Millis, Result};
 use crate::services::App;
-use crate::services::admin::jobs::{LEASE, Lease};
-use crate::services::keys::verifiers;
-use crate::services::sessions::activity;
+use crate::services::admin::jobs::{LEASE, Lease, write_what_waits};
 
 pub(super) const TICK: Duration = Duration::from_secs(1);
 const FLUSH_EVERY: Duration = Duration::from_secs(2);
@@ -203,7 +201,7 @@ fn keep_flushing(app: &App, stop: &Stop) {
     while !stopping {
         stopping = stop.comes_within(FLUSH_EVERY);
 
-        if let Err(error) = verifiers::write_fetches(app).and(activity::flush(app)) {
+        if let Err(error) = write_what_waits(app) {
             tracing::warn!(error = error.detail(), "the database is not answering");
         }
     }

@@ -66,7 +66,7 @@ enum Command {
     /// Create and list environments
     #[command(subcommand)]
     Environments(environments::Command),
-    /// Create and rescue the people who may use the dashboard
+    /// Manage and rescue the people who may use the dashboard
     #[command(subcommand)]
     Operators(operators::Command),
     /// List the background jobs, or run one now
@@ -89,7 +89,7 @@ impl Command {
             Self::Keys(keys::Command::Import { .. })
             | Self::ApiKeys(api_keys::Command::Create { .. })
             | Self::Environments(environments::Command::Create { .. })
-            | Self::Operators(operators::Command::Create(_)) => true,
+            | Self::Operators(operators::Command::Create { .. }) => true,
             _ => false,
         }
     }

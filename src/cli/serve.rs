@@ -120,7 +120,11 @@ fn banner(ctx: &Ctx, address: SocketAddr) -> Result<Output> {
     });
 
     if environments::record_start(&ctx.app)? && ctx.env.is_development() {
-        let (_, secret) = api_keys::create(ctx, ApiKeyKind::Secret, Some("First key"))?;
+        let first = api_keys::NewApiKey {
+            name: Some("First key".to_owned()),
+            ..ApiKeyKind::Secret.into()
+        };
+        let (_, secret) = api_keys::create(ctx, &first)?;
         lines.push((
             "secret_key",
             "Secret key (shown once)",

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use crate::domain::Id;
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::operator::{Access, OperatorInvitation};
 use crate::domain::admission::{AppInvitation, ListEntry};
 use crate::domain::embeds::Embed;
 use crate::domain::keys::api_key::ApiKey;
@@ -16,10 +17,13 @@ use crate::domain::keys::verifier::Verifier;
 use crate::domain::oauth::application::Application;
 use crate::domain::oauth::grant::{Consent, Requested};
 use crate::domain::organizations::{Invitation, Membership, Organization, Permission, Role};
+use crate::domain::outbox::Message;
 use crate::domain::providers::Provider;
 use crate::domain::quotas::Counter;
 use crate::domain::sessions::{Session, SessionStatus};
+use crate::domain::sign_in::refusal::Refusal;
 use crate::domain::sign_in::strategy::Strategy;
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::templates::JwtTemplate;
 use crate::domain::users::User;
 use crate::domain::users::address::Address;
@@ -49,6 +53,18 @@ pub enum Event<'a> {
     UserDeleted(&'a Id<User>),
     PasswordChanged(&'a Id<User>),
     FactorFailed(&'a Id<User>, Strategy),
+    SignInRefused(&'a Id<User>, Refusal),
+    PasswordResetSent(&'a Id<User>),
+    /// `kind` is missing from a message that release 0.2 queued. `error` names no address.
+    MessageTried {
+        outcome: MessageOutcome,
+        user: &'a Id<User>,
+        message: &'a Message,
+        kind: Option<&'a str>,
+        error: Option<&'a str>,
+    },
+    /// Created, accepted or revoked, as its status says.
+    SignInTokenChanged(&'a SignInToken),
     UserLocked(&'a Id<User>, Strategy),
     /// An identifier that no user has. It is named by its hash, since what was typed may be a password.
     IdentifierLocked(&'a Id<Counter>, Strategy),
@@ -88,6 +104,7 @@ pub enum Event<'a> {
         new: &'a Id<Session>,
     },
     SessionReverified(&'a Id<Session>, Strategy),
+    SupportSwitchedOrganization(&'a Session),
     RefreshTokenReplayed(&'a Session),
 
     OrganizationCreated(&'a Organization),
@@ -133,6 +150,8 @@ pub enum Event<'a> {
         sessions: &'a [Id<Session>],
     },
     VerifierChanged(VerifierChange, &'a Verifier),
+    OperatorAccessSet(&'a Id<User>, &'a Access),
+    OperatorInvitationChanged(OperatorInvitationChange, &'a OperatorInvitation),
     MasterKeyReplaced,
     MasterKeyReset,
 
@@ -174,6 +193,19 @@ text_enum!(AddressChange {
     Updated = "address.updated",
     Verified = "address.verified",
     Unverified = "address.unverified",
+});
+
+text_enum!(MessageOutcome {
+    Sent = "message.sent",
+    /// Its first try failed, and there will be another.
+    Delayed = "message.delayed",
+    Failed = "message.failed",
+});
+
+text_enum!(OperatorInvitationChange {
+    Created = "operator_invitation.created",
+    Accepted = "operator_invitation.accepted",
+    Revoked = "operator_invitation.revoked",
 });
 
 text_enum!(PasskeyChange { Added = "passkey.added", Renamed = "passkey.renamed", Removed = "passkey.removed" });

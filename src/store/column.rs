@@ -59,6 +59,8 @@ text_columns!(
     domain::providers::ProviderKind,
     domain::sign_in::strategy::Strategy,
     domain::admin::audit::ActorKind,
+    domain::admin::operator::OperatorRole,
+    domain::sign_in::token::SignInTokenStatus,
     domain::admin::environment::EnvironmentKind,
     domain::outbox::MessageStatus,
     domain::oauth::application::ApplicationSource,

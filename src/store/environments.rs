@@ -9,6 +9,7 @@ use super::schema::{
 };
 use super::{Conn, Record, Scoped, primary};
 use crate::domain::admin::environment::{Deployment, Environment};
+use crate::domain::base::fence;
 use crate::domain::embeds::Embed;
 use crate::domain::keys::api_key::ApiKey;
 use crate::domain::keys::signing_key::{KeyRing, KeyStatus, SigningKey};
@@ -107,7 +108,11 @@ pub fn save_key_ring(conn: &mut Conn, ring: &KeyRing) -> Result<()> {
 
 pub fn api_key_by_hash(conn: &mut Conn, hash: &str) -> Result<Option<ApiKey>> {
     Ok(api_keys::table
-        .filter(api_keys::secret_hash.eq(hash))
+        .filter(
+            api_keys::secret_hash
+                .eq(hash)
+                .or(api_keys::secret_hash.eq(fence::fenced(hash))),
+        )
         .get_result(conn)
         .optional()?)
 }

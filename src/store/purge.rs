@@ -19,7 +19,7 @@ pub struct Rule {
     keep: Millis,
 }
 
-pub const RULES: [Rule; 16] = [
+pub const RULES: [Rule; 17] = [
     Rule {
         table: "sessions",
         column: "status IN ('ended', 'removed', 'revoked', 'expired') AND sweep_at",
@@ -98,9 +98,14 @@ pub const RULES: [Rule; 16] = [
         keep: idempotency::REMEMBERED_FOR,
     },
     Rule {
-        table: "audit_events",
-        column: "created_at",
-        keep: 90 * DAY,
+        table: "sign_in_tokens",
+        column: "expires_at",
+        keep: DAY,
+    },
+    Rule {
+        table: "operator_invitations",
+        column: "expires_at",
+        keep: 0,
     },
 ];
 

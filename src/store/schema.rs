@@ -7,6 +7,7 @@ use crate::domain::admin::brand::Logo;
 use crate::domain::admin::environment::{Deployment, Environment};
 use crate::domain::admin::idempotency::IdempotencyKey;
 use crate::domain::admin::job::JobState;
+use crate::domain::admin::operator::{Operator, OperatorInvitation};
 use crate::domain::admission::{AppInvitation, ListEntry};
 use crate::domain::embeds::Embed;
 use crate::domain::keys::api_key::ApiKey;
@@ -23,6 +24,7 @@ use crate::domain::quotas::{Counter, KnownBrowser};
 use crate::domain::revocations::Revocation;
 use crate::domain::sessions::{Client, Session};
 use crate::domain::sign_in::attempt::{Attempt, Challenge};
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::templates::JwtTemplate;
 use crate::domain::users::address::Address;
 use crate::domain::users::external_account::ExternalAccount;
@@ -49,7 +51,8 @@ records! {
     }
     ApiKey in api_keys {
         environment_id: Text, kind: Text, name: Nullable<Text>, secret_hash: Text, hint: Text, created_at: BigInt,
-        revoked_at: Nullable<BigInt>,
+        revoked_at: Nullable<BigInt>, scopes: Nullable<Text>, expires_at: Nullable<BigInt>,
+        last_used_at: Nullable<BigInt>,
     }
     Verifier in verifiers {
         environment_id: Text, name: Text, secret_hash: Text, last_seen_at: Nullable<BigInt>, key_ids: Text,
@@ -129,6 +132,19 @@ records! {
         second_factor_at: Nullable<BigInt>, refresh_generation: BigInt, refreshed_at: BigInt,
         last_active_at: BigInt, expire_at: BigInt, abandon_at: BigInt, sweep_at: BigInt, created_at: BigInt,
         updated_at: BigInt, ip_address: Nullable<Text>, user_agent: Nullable<Text>, methods: BigInt,
+        actor_sub: Nullable<Text>,
+    }
+    // After the sessions, so that a copy of an ended one need not pass the trigger that looks here.
+    Operator in operators {
+        role: Text, environments: Nullable<Text>,
+    }
+    OperatorInvitation in operator_invitations {
+        inviter_id: Text, email_address: Text, role: Text, environments: Nullable<Text>, token_hash: Text,
+        expires_at: BigInt,
+    }
+    SignInToken in sign_in_tokens {
+        environment_id: Text, user_id: Text, token_hash: Text, status: Text, maker_id: Text,
+        actor_sub: Nullable<Text>, session_id: Nullable<Text>, expires_at: BigInt, created_at: BigInt,
     }
     Application in applications {
         environment_id: Text, client_id: Text, source: Text, name: Text, secret_hash: Nullable<Text>, first_party: Bool,
@@ -194,7 +210,7 @@ records! {
     }
     AuditEvent in audit_events {
         environment_id: Text, action: Text, actor_kind: Text, actor_id: Nullable<Text>, target_id: Text,
-        ip_address: Nullable<Text>, data: Text, created_at: BigInt,
+        ip_address: Nullable<Text>, data: Text, created_at: BigInt, user_id: Nullable<Text>,
     }
     // After every table whose triggers look here, so that a copy of those adds no row.
     Revocation in revocations {
@@ -210,7 +226,7 @@ scoped! {
     SigningKey, ApiKey, Embed, User, Address, Totp, BackupCode, Client, Session, Attempt, Challenge, Counter,
     Permission, Role, Organization, Membership, Invitation, Message, AuditEvent, JwtTemplate, Endpoint, Delivery,
     IdempotencyKey, Passkey, Provider, ExternalAccount, KnownBrowser, ListEntry, AppInvitation, Application, Consent,
-    Authorization, Grant, Verifier
+    Authorization, Grant, Verifier, SignInToken
 }
 
 diesel::allow_tables_to_appear_in_same_query!(webhook_endpoints, webhook_deliveries);

@@ -26,6 +26,7 @@ diesel::table! {
         last_active_at -> BigInt,
         expire_at -> BigInt,
         abandon_at -> BigInt,
+        actor_sub -> Nullable<Text>,
         user_factors -> Nullable<BigInt>,
         client_token_hash -> Nullable<Text>,
         is_current -> Nullable<Bool>,
@@ -48,6 +49,7 @@ struct Row {
     last_active_at: Millis,
     expire_at: Millis,
     abandon_at: Millis,
+    actor_sub: Option<String>,
     user_factors: i64,
     client_token_hash: Option<String>,
     is_current: bool,
@@ -84,6 +86,7 @@ pub fn load_many(conn: &mut Conn, ids: &[&str]) -> Result<Vec<SessionView>> {
         sessions::last_active_at,
         sessions::expire_at,
         sessions::abandon_at,
+        sessions::actor_sub,
         sessions::user_factors.assume_not_null(),
         sessions::client_token_hash,
         sessions::is_current.assume_not_null(),
@@ -100,6 +103,11 @@ pub fn load_many(conn: &mut Conn, ids: &[&str]) -> Result<Vec<SessionView>> {
 }
 
 fn view(row: Row) -> Result<SessionView> {
+    let kind = match row.actor_sub {
+        Some(_) => SessionKind::Impersonation,
+        None => SessionKind::Browser,
+    };
+
     Ok(SessionView {
         org: org_claim(
             row.organization_id.clone().zip(row.slug),
@@ -114,7 +122,8 @@ fn view(row: Row) -> Result<SessionView> {
             id: row.id.into(),
             environment_id: row.environment_id.into(),
             user_id: row.user_id.into(),
-            kind: SessionKind::Browser,
+            kind,
+            actor_sub: row.actor_sub,
             status: row.status.parse().map_err(Error::fault)?,
             organization_id: row.organization_id.map(Into::into),
             first_factor_at: row.first_factor_at,

@@ -8,6 +8,7 @@ use super::Conn;
 use super::connect::MultiBackend;
 use super::schema::{clients, sessions};
 use crate::domain::admin::environment::Environment;
+use crate::domain::base::fence;
 use crate::domain::base::listing::{Listing, Page};
 use crate::domain::oauth::application::Application;
 use crate::domain::organizations::Organization;
@@ -475,6 +476,25 @@ pub fn live_among(conn: &mut Conn, ids: &[Id<Session>], now: Millis) -> Result<V
         .load(conn)?)
 }
 
+/// The browsers in which the user has a live session.
+pub fn clients_of(
+    conn: &mut Conn,
+    environment: &Id<Environment>,
+    user: &Id<User>,
+    now: Millis,
+) -> Result<Vec<Id<Client>>> {
+    let ids: Vec<Option<String>> = sessions::table
+        .filter(
+            SessionQuery::of_user(user)
+                .live()
+                .condition(environment, now),
+        )
+        .select(sessions::client_id)
+        .load(conn)?;
+
+    Ok(ids.into_iter().flatten().map(Id::from).collect())
+}
+
 pub fn client_by_hash(
     conn: &mut Conn,
     environment: &Id<Environment>,
@@ -483,7 +503,11 @@ pub fn client_by_hash(
     let clients = clients::table.filter(clients::environment_id.eq(environment.as_str()));
 
     Ok(clients
-        .filter(clients::token_hash.eq(hash))
+        .filter(
+            clients::token_hash
+                .eq(hash)
+                .or(clients::token_hash.eq(fence::fenced(hash))),
+        )
         .get_result(conn)
         .optional()?)
 }

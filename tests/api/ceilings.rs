@@ -7,7 +7,7 @@ use crate::every_table::{all_tables, let_years_pass};
 use crate::support::*;
 
 /// Only operators and backends add to these.
-const MANAGED: [&str; 15] = [
+const MANAGED: [&str; 18] = [
     "api_keys",
     "app_invitations",
     "deployment",
@@ -18,9 +18,12 @@ const MANAGED: [&str; 15] = [
     "jwt_templates",
     "list_entries",
     "logos",
+    "operator_invitations",
+    "operators",
     "permissions",
     "providers",
     "roles",
+    "sign_in_tokens",
     "signing_keys",
     "verifiers",
 ];

@@ -4,7 +4,9 @@ use keywheel::domain::keys::api_key::ApiKeyKind;
 
 use crate::identity::Tenant;
 use crate::impersonation::impersonate;
+use crate::sign_in_tokens::issue;
 use crate::support::*;
+use crate::support_sessions::support_session;
 
 #[test]
 fn only_the_intended_pairs_open() {
@@ -44,7 +46,19 @@ fn only_the_intended_pairs_open() {
     let own_token = app
         .post("token", json!({"grant_type": "client_credentials"}))
         .ok();
-    let credentials: [(&str, String, &[&str]); 21] = [
+    let support = support_session(&server, &ann.user_id);
+    let credentials: [(&str, String, &[&str]); 24] = [
+        (
+            "sign-in token",
+            text(&issue(&server, &ann.user_id, Value::Null)["token"]),
+            &["ticket"],
+        ),
+        ("support's token", support.token(), &["read me", "verify"]),
+        (
+            "support's __client cookie",
+            support.cookie("__client").unwrap(),
+            &["support's mint", "read me by cookie"],
+        ),
         (
             "verifier key",
             ListReader::new(&server, "api").secret,
@@ -141,6 +155,7 @@ fn only_the_intended_pairs_open() {
         )
     };
     let mint = format!("/v1/client/sessions/{}/tokens", ann.sid);
+    let support_mint = format!("/v1/client/sessions/{}/tokens", support.sid);
     for (name, value, expected) in credentials {
         let both_cookies = format!("{value}; __session={value}");
         let trade = |grant_type: &str, field: &str| {
@@ -154,7 +169,22 @@ fn only_the_intended_pairs_open() {
         let doors = [
             (
                 "mint",
-                opens(in_cookie("__client", &value).post_empty(&mint)),
+                in_cookie("__client", &value).post_empty(&mint).status == 200,
+            ),
+            (
+                "support's mint",
+                in_cookie("__client", &value)
+                    .post_empty(&support_mint)
+                    .status
+                    == 200,
+            ),
+            (
+                "ticket",
+                server
+                    .anyone()
+                    .post("/v1/client/sign-ins", json!({"ticket": value}))
+                    .status
+                    == 200,
             ),
             (
                 "mint by bearer",
@@ -258,7 +288,7 @@ fn only_the_intended_pairs_open() {
 }
 
 /// The documented routes that take this security scheme, with a made-up id for each parameter.
-fn routes_taking(server: &TestServer, scheme: &str) -> Vec<(String, String)> {
+pub fn routes_taking(server: &TestServer, scheme: &str) -> Vec<(String, String)> {
     let paths = server.anyone().get("/openapi.json").ok()["paths"].take();
     let operations = paths
         .as_object()

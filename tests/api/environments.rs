@@ -283,13 +283,13 @@ fn the_set_up_link_makes_one_operator_and_nobody_else_gets_in() {
     let server = TestServer::start();
     let ctx = server.ctx("default");
     let token = operators::setup_token(&ctx).unwrap().unwrap();
-    assert!(operators::create(&ctx, ANN, &PASSWORD.into(), Some(&"guess".into())).is_err());
+    assert!(operators::set_up(&ctx, ANN, &PASSWORD.into(), &"guess".into()).is_err());
     let made = at_once(3, |n| {
-        operators::create(
+        operators::set_up(
             &ctx,
             &format!("op{n}@example.com"),
             &PASSWORD.into(),
-            Some(&token),
+            &token,
         )
         .ok()
     });

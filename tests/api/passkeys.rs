@@ -1,3 +1,4 @@
+use keywheel::domain::admin::operator::Access;
 use keywheel::services::admin::{environments, operators};
 
 use crate::support::*;
@@ -465,7 +466,13 @@ fn a_mismatch_of_domains_says_what_to_change() {
 #[test]
 fn resetting_an_operator_removes_their_passkeys() {
     let server = TestServer::on_localhost();
-    operators::create(&server.ctx("default"), ANN, &PASSWORD.into(), None).unwrap();
+    operators::create(
+        &server.ctx("default"),
+        ANN,
+        &PASSWORD.into(),
+        &Access::OWNER,
+    )
+    .unwrap();
     let browser = || Browser::new(&format!("{}/dashboard", server.url));
     let key = Authenticator::registered(&browser().sign_in(ANN));
     key.sign_in(&mut browser()).ok();

@@ -160,7 +160,8 @@ fn what_users_do_themselves_is_emitted() {
 fn cascades_commands_and_jobs_emit_one_event_for_each_resource() {
     let (server, ann) = TestServer::with_ann();
     let second = server.browser().sign_in(ANN);
-    let (key, secret) = api_keys::create(&server.ctx("default"), ApiKeyKind::Access, None).unwrap();
+    let (key, secret) =
+        api_keys::create(&server.ctx("default"), &ApiKeyKind::Access.into()).unwrap();
     crate::impersonation::impersonate(&server, secret.expose(), ANN, Value::Null);
     let (hook, tenant) = (Hook::new(&server, &["*"]), Tenant::new(&server));
     tenant.resolve(&tenant.sign(Value::Null)).ok();

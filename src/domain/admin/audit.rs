@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use super::environment::Environment;
 use crate::domain::base::id::entity;
+use crate::domain::users::User;
 use crate::domain::{Id, Json, Millis};
 
 text_enum!(ActorKind {
@@ -11,6 +12,8 @@ text_enum!(ActorKind {
     User = "user",
     ApiKey = "api_key",
     Operator = "operator",
+    /// Someone who has signed in as a user. The id is the sign-in token's `actor.sub`.
+    Support = "support",
     Cli = "cli",
     System = "system",
 });
@@ -46,6 +49,8 @@ pub struct AuditEvent {
     pub actor_kind: ActorKind,
     pub actor_id: Option<String>,
     pub target_id: String,
+    /// The user whom it concerns, unless that is its target.
+    pub user_id: Option<Id<User>>,
     pub ip_address: Option<String>,
     pub data: Json<Value>,
     pub created_at: Millis,

@@ -5,5 +5,6 @@ pub mod brand;
 pub mod environment;
 pub mod idempotency;
 pub mod job;
+pub mod operator;
 pub mod settings;
 pub mod warnings;

@@ -62,6 +62,8 @@ group!(Settings {
     app_url: Option<String> = None,
     #[serde(skip_serializing_if = "is_default")]
     appearance: Appearance = Appearance::default(),
+    #[serde(skip_serializing_if = "is_default")]
+    audit: AuditSettings = AuditSettings::default(),
 });
 
 group!(Appearance {
@@ -155,6 +157,10 @@ group!(OAuthSettings {
     resources: Vec<String> = Vec::new(),
 });
 
+group!(AuditSettings {
+    retention_days: i64 = 90
+});
+
 /// A later setting is stored only once it is used, because a node of an earlier release can't read it.
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
@@ -239,6 +245,7 @@ impl Settings {
             signing_keys.jwks_max_age_seconds: 0, DAY;
             lockout.max_attempts: 1, 1000;
             lockout.duration_seconds: 1, 30 * DAY;
+            audit.retention_days: 1, 3650;
         }
 
         if ![2048, 3072, 4096].contains(&self.signing_keys.rsa_bits) {

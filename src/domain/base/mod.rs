@@ -2,7 +2,9 @@
 
 pub mod catalogue;
 pub mod color;
+pub mod duration;
 pub mod error;
+pub mod fence;
 pub mod id;
 pub mod input;
 pub mod json;

@@ -42,3 +42,14 @@ pub fn readable(at: Millis) -> String {
     let time = chrono::DateTime::from_timestamp_millis(at).unwrap_or_default();
     time.format("%Y-%m-%d %H:%M UTC").to_string()
 }
+
+/// When a day such as `2026-01-31` begins in UTC.
+pub fn start_of_day(date: &str) -> Option<Millis> {
+    let date: chrono::NaiveDate = date.parse().ok()?;
+
+    Some(
+        date.and_time(chrono::NaiveTime::MIN)
+            .and_utc()
+            .timestamp_millis(),
+    )
+}

@@ -11,6 +11,7 @@ use crate::domain::organizations::{Invitation, InvitationStatus, Membership, Org
 use crate::domain::providers::Provider;
 use crate::domain::sessions::{Session, SessionKind};
 use crate::domain::sign_in::strategy::Strategy;
+use crate::domain::sign_in::token::{SignInToken, SignInTokenStatus};
 use crate::domain::users::address::Address;
 use crate::domain::users::external_account::ExternalAccount;
 use crate::domain::webhooks::Endpoint;
@@ -55,6 +56,26 @@ impl Event<'_> {
             Self::PasswordChanged(user) => plain("user.password_changed", user),
 
             Self::FactorFailed(user, strategy) => of_strategy("factor.failed", user, strategy),
+            Self::SignInRefused(user, reason) => {
+                entry("sign_in.refused", user, json!({"reason": reason}))
+            }
+            Self::PasswordResetSent(user) => plain("user.password_reset_sent", user),
+            Self::MessageTried {
+                outcome,
+                user,
+                message,
+                kind,
+                error,
+            } => {
+                let data = json!({
+                    "message_id": message.id,
+                    "channel": message.channel,
+                    "kind": kind,
+                    "error": error,
+                });
+                entry(outcome, user, data)
+            }
+            Self::SignInTokenChanged(token) => sign_in_token_changed(token),
             Self::UserLocked(user, strategy) => of_strategy("user.locked", user, strategy),
             Self::IdentifierLocked(counter, strategy) => {
                 of_strategy("identifier.locked", counter, strategy)
@@ -94,6 +115,11 @@ impl Event<'_> {
             }
             Self::SessionReverified(session, strategy) => {
                 of_strategy("session.reverified", session, strategy)
+            }
+            Self::SupportSwitchedOrganization(session) => {
+                let data =
+                    json!({"user_id": session.user_id, "organization_id": session.organization_id});
+                entry("session.organization_switched", &session.id, data)
             }
             Self::RefreshTokenReplayed(session) => {
                 let data = json!({"user_id": session.user_id});
@@ -162,12 +188,26 @@ impl Event<'_> {
             Self::KeyDropped(kid) => plain("signing_key.dropped", kid),
             Self::KeyTimesCorrected(ring) => plain("signing_key.times_corrected", &ring.active.id),
             Self::ApiKeyCreated(key) => {
-                let data = json!({"kind": key.kind, "name": key.name});
+                let data = json!({
+                    "kind": key.kind,
+                    "name": key.name,
+                    "scopes": key.scopes.as_deref(),
+                    "expires_at": key.expires_at,
+                });
                 entry("api_key.created", &key.id, data)
             }
             Self::ApiKeyRevoked { key, sessions } => {
                 let data = json!({"sessions_revoked": sessions.len()});
                 entry("api_key.revoked", key, data)
+            }
+            Self::OperatorAccessSet(operator, access) => {
+                let data =
+                    json!({"role": access.role, "environments": access.environments.as_deref()});
+                entry("operator.role_set", operator, data)
+            }
+            Self::OperatorInvitationChanged(change, invitation) => {
+                let data = json!({"role": invitation.role, "environments": invitation.environments.as_deref()});
+                entry(change, &invitation.id, data)
             }
             Self::MasterKeyReplaced => of_environment("master_key.replaced", json!({})),
             Self::MasterKeyReset => of_environment("master_key.reset", json!({})),
@@ -283,6 +323,16 @@ fn session_started(session: &Session, factors: &[Strategy]) -> AuditEntry {
     }
 
     entry(action, &session.id, data)
+}
+
+fn sign_in_token_changed(token: &SignInToken) -> AuditEntry {
+    let verb = match token.status {
+        SignInTokenStatus::Pending => "created",
+        status => status.as_str(),
+    };
+    let data = json!({"user_id": token.user_id, "actor": token.actor_sub});
+
+    entry(format!("sign_in_token.{verb}"), &token.id, data)
 }
 
 fn of_organization(action: &str, organization: &Organization) -> AuditEntry {

@@ -16,7 +16,7 @@ pub struct Content {
     /// The plain text, which has the code or the `account_url` in it.
     pub body: String,
     pub code: Option<String>,
-    /// The URL of an invitation.
+    /// The URL of an invitation, or of a password reset.
     pub link: Option<String>,
     /// The body without its code or URL, for where those are shown by themselves.
     pub caption: Option<String>,
@@ -47,7 +47,8 @@ impl Content {
         match kind {
             MessageKind::Code { code, .. } => content.code = Some(code.expose().to_owned()),
             MessageKind::OrganizationInvitation { url, .. }
-            | MessageKind::AppInvitation { url } => content.link = Some(url.clone()),
+            | MessageKind::AppInvitation { url }
+            | MessageKind::PasswordReset { url } => content.link = Some(url.clone()),
             MessageKind::Notice { url, .. } => content.account_url = Some(url.clone()),
             MessageKind::Test => {}
         }
@@ -65,15 +66,15 @@ impl Content {
         self.link.as_deref().or(self.account_url.as_deref())
     }
 
-    /// The English label and the URL of that button, for the dashboard.
-    pub fn action(&self) -> Option<(&'static str, &str)> {
-        let url = self.action_url()?;
-        let label = match self.link {
-            Some(_) => Catalogue::english().get("mail.invitation.button"),
-            None => Catalogue::english().get("mail.security_notice.button"),
-        };
-
-        Some((label, url))
+    /// The label of that button.
+    pub fn action_label<'a>(&self, catalogue: &'a Catalogue) -> &'a str {
+        if self.kind.as_deref() == Some("password_reset_link") {
+            catalogue.get("mail.password_reset_link.button")
+        } else if self.link.is_some() {
+            catalogue.get("mail.invitation.button")
+        } else {
+            catalogue.get("mail.security_notice.button")
+        }
     }
 
     /// The whole message as plain text.

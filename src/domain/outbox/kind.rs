@@ -20,6 +20,10 @@ pub enum MessageKind {
     AppInvitation {
         url: String,
     },
+    /// `url` leads to the page that resets a password.
+    PasswordReset {
+        url: String,
+    },
     Test,
     /// `url` leads to the user's account.
     Notice {
@@ -35,6 +39,7 @@ impl MessageKind {
             Self::Code { purpose, .. } => purpose.as_str(),
             Self::OrganizationInvitation { .. } => "organization_invitation",
             Self::AppInvitation { .. } => "app_invitation",
+            Self::PasswordReset { .. } => "password_reset_link",
             Self::Test => "test",
             Self::Notice { notice, .. } => notice.name(),
         }
@@ -49,6 +54,7 @@ impl MessageKind {
                 organization = organization
             ),
             Self::AppInvitation { .. } => text!("mail.app_invitation.subject", app = app),
+            Self::PasswordReset { .. } => text!("mail.password_reset_link.subject", app = app),
             Self::Test => text!("mail.test.subject", app = app),
             Self::Notice { notice, .. } => notice.subject(app),
         }
@@ -81,6 +87,7 @@ impl MessageKind {
                 organization = organization
             ),
             Self::AppInvitation { .. } => text!("mail.app_invitation.body", app = app),
+            Self::PasswordReset { .. } => text!("mail.password_reset_link.body", app = app),
             Self::Test => text!("mail.test.body", app = app),
             Self::Notice { notice, url } => text!(
                 "mail.security_notice.body",
@@ -98,7 +105,10 @@ impl MessageKind {
                 "mail.security_notice.caption",
                 notice = notice.body(app)
             )),
-            Self::OrganizationInvitation { .. } | Self::AppInvitation { .. } | Self::Test => None,
+            Self::OrganizationInvitation { .. }
+            | Self::AppInvitation { .. }
+            | Self::PasswordReset { .. }
+            | Self::Test => None,
         }
     }
 
@@ -123,7 +133,7 @@ impl MessageKind {
                     set("inviter", &catalogue.say(inviter));
                 }
             }
-            Self::AppInvitation { url } => set("url", url),
+            Self::AppInvitation { url } | Self::PasswordReset { url } => set("url", url),
             Self::Test => {}
             Self::Notice { notice, url } => {
                 set("url", url);

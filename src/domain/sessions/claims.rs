@@ -80,6 +80,12 @@ pub struct OrgClaim {
     pub permissions: Box<RawValue>,
 }
 
+/// Who acts as the user, as in section 4.1 of RFC 8693.
+#[derive(Serialize)]
+struct ActClaim<'a> {
+    sub: &'a str,
+}
+
 #[derive(Serialize)]
 pub struct Claims<'a> {
     iss: &'a str,
@@ -92,6 +98,8 @@ pub struct Claims<'a> {
     pub aud: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub azp: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    act: Option<ActClaim<'a>>,
     v: u8,
     sts: SessionStatus,
     fva: [i64; 2],
@@ -115,15 +123,21 @@ impl<'a> Claims<'a> {
         } = view;
         let iat = now / SECOND;
 
+        let mut exp = iat + lifetime_seconds;
+        if session.is_support() {
+            exp = exp.min(session.expire_at / SECOND);
+        }
+
         Self {
             iss: issuer,
             sub: session.user_id.as_str(),
             sid: session.id.as_str(),
             iat,
             nbf: iat - 5,
-            exp: iat + lifetime_seconds,
+            exp,
             aud: None,
             azp: None,
+            act: session.actor_sub.as_deref().map(|sub| ActClaim { sub }),
             v: VERSION,
             sts: session.status,
             fva: [

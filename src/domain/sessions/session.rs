@@ -1,7 +1,9 @@
 //! Sessions, the browsers that hold them, and the checks that a session must pass to act.
 
+use crate::domain::admin::audit::{Actor, ActorKind};
 use crate::domain::admin::environment::Environment;
 use crate::domain::admin::settings::{SessionSettings, Settings};
+use crate::domain::base::fence;
 use crate::domain::base::id::entity;
 use crate::domain::organizations::Organization;
 use crate::domain::sign_in::attempt::Attempt;
@@ -22,7 +24,7 @@ text_enum!(SessionKind { Browser = "browser", Token = "token", Impersonation = "
 impl SessionKind {
     /// The kinds that a user signed in to themselves.
     pub const OWN: [Self; 2] = [Self::Browser, Self::Token];
-    /// The kinds in which an app or an embed acts for a user.
+    /// The kinds in which an app, an embed or support acts for a user.
     pub const DELEGATED: [Self; 3] = [Self::Impersonation, Self::Identity, Self::OAuth];
 
     pub fn is_delegated(self) -> bool {
@@ -64,6 +66,13 @@ entity!(
     not_found = text!("errors.not_found.client")
 );
 
+impl Client {
+    /// Hides the browser from a node of release 0.2 for good, because it holds a session that has limits.
+    pub fn fence(&mut self) {
+        self.token_hash = fence::fenced(&self.token_hash);
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Session {
     pub id: Id<Session>,
@@ -76,8 +85,10 @@ pub struct Session {
     /// Whether its client still shows it.
     pub listed: bool,
     pub organization_id: Option<Id<Organization>>,
-    /// The access key, embed or application behind a delegated session.
+    /// The key, operator, embed or application behind a delegated session.
     pub actor_id: Option<String>,
+    /// Who has signed in as the user, if this is a support session. That is an impersonation which a browser holds.
+    pub actor_sub: Option<String>,
     pub first_factor_at: Option<Millis>,
     pub second_factor_at: Option<Millis>,
     pub methods: Methods,
@@ -125,6 +136,7 @@ impl Methods {
             Strategy::PhoneCode => Self::SMS,
             Strategy::Passkey => Self::PASSKEY,
             Strategy::Provider(_) => Self::PROVIDER,
+            Strategy::Ticket => return self,
         };
 
         Self(self.0 | method.0)
@@ -156,9 +168,19 @@ impl Session {
         }
     }
 
-    /// OpenID's `auth_time`, in milliseconds.
-    pub fn authenticated_at(&self) -> Millis {
-        self.first_factor_at.unwrap_or(self.created_at)
+    pub fn is_support(&self) -> bool {
+        self.actor_sub.is_some()
+    }
+
+    /// Whom the audit log names for what is done in this session.
+    pub fn actor(&self) -> Actor {
+        match &self.actor_sub {
+            Some(sub) => Actor {
+                kind: ActorKind::Support,
+                id: Some(sub.clone()),
+            },
+            None => ActorKind::User.with_id(&self.user_id),
+        }
     }
 
     /// OpenID's `amr`.
@@ -208,6 +230,9 @@ impl Session {
     }
 
     pub fn check_not_delegated(&self) -> Result<()> {
+        if self.is_support() {
+            return Err(Error::denied(text!("errors.session.support")));
+        }
         if self.kind.is_delegated() {
             return Err(Error::denied(text!("errors.session.delegated")));
         }
@@ -258,7 +283,8 @@ impl Session {
         let idle = now - self.last_active_at;
         let times_out_soon = self.expire_at < self.abandon_at && self.expire_at - now < 5 * MINUTE;
 
-        if idle < (timeout / 100).min(MINUTE) {
+        // A support session has a fixed end, and its use must not pass for the user's own.
+        if idle < (timeout / 100).min(MINUTE) || self.is_support() {
             Activity::Skip
         } else if times_out_soon || idle > timeout / 8 {
             Activity::WriteThrough

@@ -65,7 +65,7 @@ entity!(
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Proof {
     pub strategy: Strategy,
-    /// The id of the address, authenticator, backup codes, passkey or linked account that it rests on.
+    /// The id of the address, authenticator, backup codes, passkey, linked account or sign-in token that it rests on.
     pub source: Option<String>,
 }
 

@@ -26,9 +26,11 @@ pub enum Strategy {
     Totp,
     BackupCode,
     PhoneCode,
+    /// A sign-in token. It takes the first factor's place, and proves nothing about who holds it.
+    Ticket,
 }
 
-const NAMES: [(Strategy, &str); 7] = [
+const NAMES: [(Strategy, &str); 8] = [
     (Strategy::Password, "password"),
     (Strategy::EmailCode, "email_code"),
     (
@@ -39,6 +41,7 @@ const NAMES: [(Strategy, &str); 7] = [
     (Strategy::Totp, "totp"),
     (Strategy::BackupCode, "backup_code"),
     (Strategy::PhoneCode, "phone_code"),
+    (Strategy::Ticket, "ticket"),
 ];
 
 impl Strategy {
@@ -47,9 +50,12 @@ impl Strategy {
         match self {
             Self::EmailCode | Self::ResetPasswordEmailCode => Some(Channel::Email),
             Self::PhoneCode => Some(Channel::Sms),
-            Self::Password | Self::Passkey | Self::Provider(_) | Self::Totp | Self::BackupCode => {
-                None
-            }
+            Self::Password
+            | Self::Passkey
+            | Self::Provider(_)
+            | Self::Totp
+            | Self::BackupCode
+            | Self::Ticket => None,
         }
     }
 

@@ -9,13 +9,15 @@ mod organizations;
 mod providers;
 mod roles;
 mod sessions;
+mod sign_in_tokens;
 mod templates;
 mod users;
 mod verifiers;
 mod webhooks;
 
 use super::framework::policy::{Area, Cors, ErrorFormat, Policy};
-use super::framework::routes::Routes;
+use super::framework::routes::{Route, Routes};
+use crate::domain::keys::scope::Scope;
 
 pub(super) const POLICY: Policy = Policy {
     area: Area::Backend,
@@ -27,6 +29,7 @@ pub fn routes(routes: &mut Routes) {
     routes.under("/api/", POLICY);
 
     routes.group("Backend: sessions", sessions::routes);
+    routes.group("Backend: sign-in tokens", sign_in_tokens::routes);
     routes.group("Backend: users", users::routes);
     routes.group("Backend: addresses", addresses::routes);
     routes.group("Backend: providers", providers::routes);
@@ -39,4 +42,17 @@ pub fn routes(routes: &mut Routes) {
     routes.group("Backend: webhooks", webhooks::routes);
     routes.group("Backend: instance and keys", instance::routes);
     routes.group("Backend: verifiers", verifiers::routes);
+
+    for route in routes.iter_mut() {
+        route.scope = scope_of(route);
+    }
+}
+
+/// A route's scope is the first segment of its path, with `read` if it changes nothing.
+fn scope_of(route: &Route) -> Option<Scope> {
+    let path = route.path.strip_prefix("/api/v1/")?;
+    let resource = path.split('/').next()?;
+    let only_reads = route.method.is_safe() || path == "tokens/verify";
+
+    Scope::of(resource, !only_reads)
 }

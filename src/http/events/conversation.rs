@@ -15,6 +15,7 @@ use crate::http::framework::body;
 use crate::http::framework::request::Request;
 use crate::http::framework::websocket::{Incoming, Messages};
 use crate::services::limits::rates::Limit;
+use crate::services::sessions::signed_in::SessionNeed;
 use crate::services::sessions::verify::{self, Verified};
 
 const FIRST_TOKEN_WITHIN: Duration = Duration::from_secs(5);
@@ -205,7 +206,7 @@ async fn verify_message(request: &Arc<Request>, message: &[u8]) -> Result<Verifi
     let verify = move || verify::token(&shared_request.ctx()?, token.expose());
 
     let verified = state.blocking(request.ip, verify).await?;
-    verified.view.session.check_not_delegated()?;
+    SessionNeed::OwnOrSupport.check(&verified.view.session)?;
 
     Ok(verified)
 }

@@ -82,8 +82,9 @@ impl Caller for Backend {
         }
 
         let anonymous = request.ctx()?;
-        let key = request.bearer().unwrap_or_default();
-        let (ctx, _) = api_keys::authenticate(&anonymous, ApiKeyKind::Secret, key)?;
+        let secret = request.bearer().unwrap_or_default();
+        let (ctx, key) = api_keys::authenticate(&anonymous, ApiKeyKind::Secret, secret)?;
+        key.check_scope(request.scope)?;
 
         Ok(Self(ctx))
     }
@@ -127,6 +128,11 @@ caller!(
 caller!(
     /// The user's own session, if it owes no second factor.
     ActiveSession(Me), USER_SCHEMES, |request| with_session(request, SessionNeed::Active)
+);
+
+caller!(
+    /// As [`ActiveSession`], or a support session. It is for the few changes that support may make.
+    ActiveOrSupportSession(Me), USER_SCHEMES, |request| with_session(request, SessionNeed::ActiveOrSupport)
 );
 
 caller!(
@@ -191,12 +197,15 @@ fn signed_in(request: &Request, session: Option<&Id<Session>>) -> Result<Me> {
     Me::by_client(&ctx, client, session)
 }
 
-/// The signed-in user, if their session meets `need`. A write also counts against their limit on changes.
+/// The signed-in user, if their session meets `need`. Support may read whatever the user may. A write counts against
+/// the user's limit on changes.
 fn with_session(request: &Request, need: SessionNeed) -> Result<Me> {
     let me = signed_in(request, None)?;
-    me.check(need)?;
 
-    if !request.method.is_safe() {
+    if request.method.is_safe() {
+        me.check(need.or_support())?;
+    } else {
+        me.check(need)?;
         me.limit(Limit::Changes)?;
     }
 

@@ -153,7 +153,8 @@ impl<'a> RoutedRequest<'a> {
             return self.no_route().into_response();
         };
 
-        let request = self.request(route.parameters(self.path));
+        let mut request = self.request(route.parameters(self.path));
+        request.scope = route.scope;
         let outcome = dispatch::run(route, request, self.raw, self.meter, payload).await;
 
         outcome.unwrap_or_else(|error| self.failure(&error).into_response())

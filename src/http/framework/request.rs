@@ -17,6 +17,7 @@ use super::reply_turns::ReplySize;
 use super::state::State;
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::base::origin::MOST_ORIGIN_BYTES;
+use crate::domain::keys::scope::Scope;
 use crate::domain::sessions::cookie;
 use crate::domain::{Catalogue, Code, Id, Result, Secret, text};
 use crate::services::{Catalog, Ctx, Env};
@@ -34,6 +35,8 @@ pub struct Request {
     pub prefix: EnvironmentPrefix,
     pub ip: Option<IpAddr>,
     pub body: Received,
+    /// The scope that its route asks of a secret key.
+    pub scope: Option<Scope>,
     pub trace_id: Option<RequestId>,
     /// The headers are a list, which takes a fraction of a map's time to copy.
     headers: Vec<(HeaderName, HeaderValue)>,
@@ -89,6 +92,7 @@ impl Request {
             method: request.method().clone(),
             prefix,
             body: Received::default(),
+            scope: None,
             trace_id: request.extensions().get().copied(),
             headers: request
                 .headers()

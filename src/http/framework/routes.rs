@@ -16,6 +16,7 @@ use super::output::Output;
 use super::policy::{Area, Cors, ErrorFormat, Policy};
 use super::reply::Reply;
 use super::request::{Blocking, Request};
+use crate::domain::keys::scope::Scope;
 use crate::domain::{Error, Result};
 use crate::services::limits::rates::Limit;
 
@@ -45,6 +46,8 @@ pub struct Route {
     pub body_limit: usize,
     pub expense: Expense,
     pub policy: Policy,
+    /// What a secret key that has scopes needs here. With `None`, such a key is refused.
+    pub scope: Option<Scope>,
     /// `None` keeps it out of the OpenAPI document.
     pub docs: Option<Docs>,
 }
@@ -71,36 +74,36 @@ pub struct Docs {
     pub has_oauth_errors: bool,
 }
 
-impl Route {
-    /// A `{name}` stands for one segment, and a final `*` for the rest. Comparing segments takes a fraction of the time
-    /// of actix's own router, which tries a regular expression for each route.
-    fn matches(&self, path: &str) -> bool {
-        if let Some(start) = self.path.strip_suffix('*') {
-            return path.starts_with(start);
-        }
-
-        let Some((start, _)) = self.path.split_once('{') else {
-            return self.path == path;
-        };
-        if !path.starts_with(start) {
-            return false;
-        }
-
-        let mut segments = path.split('/');
-        for pattern in self.path.split('/') {
-            let Some(segment) = segments.next() else {
-                return false;
-            };
-
-            let fits = pattern == segment || (pattern.starts_with('{') && !segment.is_empty());
-            if !fits {
-                return false;
-            }
-        }
-
-        segments.next().is_none()
+/// In a pattern, `{name}` stands for one segment, and a final `*` for the rest. Comparing segments takes a fraction of
+/// the time of actix's own router, which tries a regular expression for each route.
+pub fn path_matches(pattern: &str, path: &str) -> bool {
+    if let Some(start) = pattern.strip_suffix('*') {
+        return path.starts_with(start);
     }
 
+    let Some((start, _)) = pattern.split_once('{') else {
+        return pattern == path;
+    };
+    if !path.starts_with(start) {
+        return false;
+    }
+
+    let mut segments = path.split('/');
+    for wanted in pattern.split('/') {
+        let Some(segment) = segments.next() else {
+            return false;
+        };
+
+        let fits = wanted == segment || (wanted.starts_with('{') && !segment.is_empty());
+        if !fits {
+            return false;
+        }
+    }
+
+    segments.next().is_none()
+}
+
+impl Route {
     /// The names and values of the parameters in a path that matches.
     pub fn parameters(&self, path: &str) -> Vec<(String, String)> {
         let mut parameters = Vec::new();
@@ -217,7 +220,10 @@ impl Routes {
 
     /// The routes at the first pattern that matches, so that a fixed segment is never taken for a later route's parameter.
     pub fn at<'a>(&'a self, path: &str) -> impl Iterator<Item = &'a Route> + use<'a> {
-        let first = self.all.iter().position(|route| route.matches(path));
+        let first = self
+            .all
+            .iter()
+            .position(|route| path_matches(&route.path, path));
         let from_first = &self.all[first.unwrap_or(self.all.len())..];
 
         from_first
@@ -255,6 +261,10 @@ impl Routes {
 
     pub fn iter(&self) -> impl Iterator<Item = &Route> {
         self.all.iter()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Route> {
+        self.all.iter_mut()
     }
 
     /// The descriptions of the routes added so far.
@@ -306,6 +316,7 @@ impl Routes {
             body_limit: super::body::USUAL_LIMIT,
             expense: Expense::Usual,
             policy: self.policy,
+            scope: None,
             docs: None,
         };
 

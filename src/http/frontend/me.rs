@@ -8,7 +8,7 @@ use super::sessions;
 use crate::domain::json::nullable;
 use crate::domain::organizations::Organization;
 use crate::domain::{Error, Id, Result};
-use crate::http::framework::callers::{ActiveSession, AnySession};
+use crate::http::framework::callers::{ActiveOrSupportSession, ActiveSession, AnySession};
 use crate::http::framework::cookies;
 use crate::http::framework::input::Body;
 use crate::http::framework::output::{Out, out};
@@ -151,7 +151,7 @@ struct ActiveOrganization {
 }
 
 fn switch_organization(
-    me: &ActiveSession,
+    me: &ActiveOrSupportSession,
     _: &Request,
     Body(body): Body<ActiveOrganization>,
 ) -> Enveloped<Session> {

@@ -87,7 +87,7 @@ pub(super) fn touch_session(
     me: &Me,
     organization: &Option<Option<Id<Organization>>>,
 ) -> Enveloped<Session> {
-    me.check(SessionNeed::Active)?;
+    me.check(SessionNeed::ActiveOrSupport)?;
     me.ctx.app.limits.check(Limit::Mints, &me.session().id)?;
 
     let (session, view) = browser::touch(me, organization)?;

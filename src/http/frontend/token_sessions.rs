@@ -98,7 +98,10 @@ fn start_sign_up(ctx: &Anyone, _: &Request, Body(fields): Body<SignUpFields>) ->
 }
 
 fn start_sign_in(ctx: &Anyone, _: &Request, Body(mut new): Body<NewSignIn>) -> Step {
-    new.strategy.get_or_insert(Strategy::Password);
+    if new.ticket.is_none() {
+        new.strategy.get_or_insert(Strategy::Password);
+    }
+
     let held = sign_in::start(ctx, &Holder::Token, &new)?;
 
     step(ctx, held, None)

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::ui::PageRequest;
-use crate::domain::{Code, Result, text};
+use crate::domain::{Code, Error, Result, text};
 use crate::http::framework::cookies::{self, CLIENT, SESSION};
 use crate::http::framework::reply::Reply;
 use crate::services::limits::rates::Limit;
@@ -50,6 +50,9 @@ pub fn admit(page: &mut PageRequest, need: SessionNeed) -> Result<ControlFlow<Re
                 me.limit(Limit::Changes)?;
             }
             Continue(me)
+        }
+        Some(me) if me.session().is_support() => {
+            return Err(Error::denied(text!("errors.session.support")));
         }
         Some(_) => Break(page.redirect_via("/account/authenticator", &here)),
         None if !has_live_session(page)? => Break(page.redirect_via("/sign-in", &here)),

@@ -9,9 +9,9 @@ use crate::domain::admin::audit::{self, ActorKind};
 use crate::domain::admin::brand::Brand;
 use crate::domain::admin::environment::EnvironmentKind;
 use crate::domain::admin::settings::{
-    Appearance, KeySettings, LockoutSettings, MultiFactorSettings, NoticeSettings, OAuthSettings,
-    OrganizationSettings, PasskeySettings, RefreshSettings, SessionSettings, Settings,
-    SignInSettings, SignUpSettings,
+    Appearance, AuditSettings, KeySettings, LockoutSettings, MultiFactorSettings, NoticeSettings,
+    OAuthSettings, OrganizationSettings, PasskeySettings, RefreshSettings, SessionSettings,
+    Settings, SignInSettings, SignUpSettings,
 };
 use crate::domain::admin::warnings;
 use crate::domain::base::color::Palette;
@@ -46,6 +46,7 @@ pub struct Instance {
     oauth: OAuthSettings,
     app_url: Option<String>,
     appearance: Appearance,
+    audit: AuditSettings,
     /// Only in the reply to a change that has a price.
     #[serde(skip_serializing_if = "Option::is_none")]
     warnings: Option<Vec<&'static str>>,
@@ -73,6 +74,7 @@ impl Instance {
             oauth,
             app_url,
             appearance: _,
+            audit,
         } = settings;
 
         // These are shown even while they are unset, when the stored form leaves them out.
@@ -110,6 +112,7 @@ impl Instance {
             oauth,
             app_url,
             appearance,
+            audit,
         }
     }
 }

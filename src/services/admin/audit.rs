@@ -1,6 +1,5 @@
-//! Reading the audit log.
+//! Reading the audit log, and purging it.
 
-use crate::domain::Result;
 use crate::domain::admin::audit::AuditEvent;
 use crate::domain::admin::environment::Environment;
 use crate::domain::admission::{AppInvitation, ListEntry};
@@ -12,10 +11,14 @@ use crate::domain::oauth::application::Application;
 use crate::domain::organizations::{Invitation, Organization, Permission, Role};
 use crate::domain::providers::Provider;
 use crate::domain::sessions::Session;
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::templates::JwtTemplate;
-use crate::domain::users::User;
+use crate::domain::time::DAY;
+use crate::domain::users::{User, address};
 use crate::domain::webhooks::Endpoint;
-use crate::services::{Ctx, profiles};
+use crate::domain::{Id, Result, input};
+use crate::services::quotas::refusals;
+use crate::services::{App, Ctx, Env, profiles};
 use crate::store::{self, Scoped};
 
 pub use crate::store::audit::AuditFilter;
@@ -38,6 +41,12 @@ pub fn target_name(ctx: &Ctx, id: &str) -> Result<Option<String>> {
             Some(user) => Ok(target_name(ctx, &user)?.map(|name| format!("A session of {name}"))),
             None => Ok(None),
         },
+        SignInToken::PREFIX => match name(ctx, id, |token: SignInToken| token.user_id.into())? {
+            Some(user) => {
+                Ok(target_name(ctx, &user)?.map(|name| format!("A sign-in token of {name}")))
+            }
+            None => Ok(None),
+        },
         Environment::PREFIX => Ok(Some(ctx.env.settings.name.clone())),
         Organization::PREFIX => name(ctx, id, |organization: Organization| organization.name),
         Invitation::PREFIX => name(ctx, id, |invitation: Invitation| invitation.email_address),
@@ -57,6 +66,37 @@ pub fn target_name(ctx: &Ctx, id: &str) -> Result<Option<String>> {
     }
 }
 
+/// The user who has this e-mail address, phone number or username. One who merely claims an address counts last.
+pub fn user_known_as(ctx: &Ctx, typed: &str) -> Result<Option<Id<User>>> {
+    let identifier = address::identifier(&format!("{typed:.320}"));
+
+    ctx.read(|conn| {
+        if let Some(address) = store::users::identifying(conn, &ctx.env.id, &identifier)? {
+            return Ok(Some(address.user_id));
+        }
+        if let Some(user) = store::users::claimants(conn, &ctx.env.id, &identifier)?.pop() {
+            return Ok(Some(user.into()));
+        }
+
+        let username = input::folded_username(&identifier);
+        let user = store::users::by_username(conn, &ctx.env.id, &username)?;
+        Ok(user.map(|user| user.id))
+    })
+}
+
 pub fn list(ctx: &Ctx, filter: &AuditFilter, page: Page) -> Result<Listing<AuditEvent>> {
+    // Whoever has just been refused is the one whose timeline support looks at.
+    if filter.user_id.is_some() {
+        refusals::write(&ctx.app)?;
+    }
+
     ctx.read(|conn| store::audit::list(conn, &ctx.env.id, filter, page))
+}
+
+/// Deletes a batch of the events that have outlived the environment's retention.
+pub fn purge_batch(app: &App, env: &Env) -> Result<usize> {
+    let cutoff = app.now() - env.settings.audit.retention_days * DAY;
+
+    app.db
+        .write(|tx| store::audit::purge_batch(tx, &env.id, cutoff))
 }

@@ -5,6 +5,9 @@ use crate::domain::admin::job::JobState;
 use crate::domain::time::SECOND;
 use crate::domain::{Id, Millis, Result};
 use crate::services::App;
+use crate::services::keys::{api_keys, verifiers};
+use crate::services::quotas::refusals;
+use crate::services::sessions::activity;
 use crate::store::purge::Rule;
 use crate::store::{self, Record};
 
@@ -121,6 +124,18 @@ impl<'a> Lease<'a> {
 /// Returns how many sessions it looked at, and how many it marked expired.
 pub fn expire_batch(app: &App) -> Result<(usize, usize)> {
     app.db.write(|tx| store::sessions::sweep(tx, app.now()))
+}
+
+/// Writes what requests have noted in memory. One failure does not keep the rest from being tried.
+pub fn write_what_waits(app: &App) -> Result<()> {
+    let outcomes = [
+        verifiers::write_fetches(app),
+        api_keys::write_uses(app),
+        refusals::write(app),
+        activity::flush(app),
+    ];
+
+    outcomes.into_iter().collect()
 }
 
 pub fn purge_batch(app: &App, rule: &Rule) -> Result<usize> {

@@ -9,6 +9,8 @@ pub mod jobs;
 pub mod logos;
 pub mod master_key_reset;
 pub mod monitoring;
+pub mod obstacles;
+pub mod operator_invitations;
 pub mod operators;
 pub mod startup;
 pub mod statistics;

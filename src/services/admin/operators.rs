@@ -2,11 +2,18 @@
 
 use crate::crypto;
 use crate::domain::admin::environment::Deployment;
+use crate::domain::admin::operator::{Access, OperatorRole};
+use crate::domain::base::listing::{Listing, Page};
+use crate::domain::event::Event;
+use crate::domain::users::User;
 use crate::domain::users::address::Channel;
-use crate::domain::{Code, Error, Result, Secret, text};
+use crate::domain::{Code, Error, Id, Result, Secret, input, text};
 use crate::services::Ctx;
-use crate::services::profiles::Profile;
-use crate::services::users::{self, NewUser, UserChanges, factors, passkeys};
+use crate::services::profiles::{self, Profile};
+use crate::services::users::search::{self, UserFilter};
+use crate::services::users::{
+    self, NewUser, Prepared, UserChanges, factors, operator_roles, passkeys,
+};
 use crate::store::environments::lock_deployment;
 use crate::store::{self, Conn, Record};
 
@@ -51,48 +58,123 @@ fn compare_setup_tokens(expected: Option<Secret>, given: &Secret) -> Result<()> 
     Err(Error::denied(text!("errors.set_up.link_invalid")))
 }
 
-/// Creates an operator. `setup` is the set-up link's token, for a caller who is not signed in.
-pub fn create(
-    ctx: &Ctx,
-    email: &str,
-    password: &Secret,
-    setup: Option<&Secret>,
-) -> Result<Profile> {
-    let ctx = &in_operators_environment(ctx)?;
-    if let Some(given) = setup {
-        check_setup_token(ctx, given)?;
+/// An operator's user, with what they may do.
+pub struct OperatorDetail {
+    pub profile: Profile,
+    pub access: Access,
+}
+
+/// The access that a role and a list of slugs stand for. An empty list stands for every environment.
+pub fn access_to(ctx: &Ctx, role: OperatorRole, slugs: &[String]) -> Result<Access> {
+    let catalog = ctx.app.catalog();
+
+    let mut ids = Vec::new();
+    for typed in slugs {
+        let slug = input::folded(typed);
+        let Some(env) = catalog.tenants().find(|env| env.slug == slug) else {
+            let problem = format!("There is no environment \"{typed:.64}\".");
+            return Err(Error::invalid("environments", problem));
+        };
+
+        if !ids.contains(&env.id) {
+            ids.push(env.id.clone());
+        }
     }
 
+    Access::new(role, (!ids.is_empty()).then_some(ids))
+}
+
+/// The slugs of the environments that an operator is limited to, if they are.
+pub fn slugs_of(ctx: &Ctx, access: &Access) -> Option<Vec<String>> {
+    access.environments.as_ref()?;
+
+    let catalog = ctx.app.catalog();
+    let covered = catalog.tenants().filter(|env| access.covers(&env.id));
+    Some(covered.map(|env| env.slug.clone()).collect())
+}
+
+/// Hashes the password, so it comes before the transaction.
+pub(super) fn prepare(ctx: &Ctx, email: &str, password: &Secret) -> Result<Prepared> {
     let new = NewUser {
         email_address: vec![email.to_owned()],
         password: Some(password.clone()),
         ..NewUser::default()
     };
-    let prepared = users::prepare(ctx, &new)?;
+
+    users::prepare(ctx, &new)
+}
+
+pub(super) fn insert(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    prepared: &Prepared,
+    access: &Access,
+) -> Result<Profile> {
+    let mut deployment = lock_deployment(tx)?;
+
+    // A new nonce keeps the old link dead, even if every operator is deleted later.
+    deployment.setup_nonce = crypto::random_token("").expose().to_owned();
+    deployment.save(tx)?;
+
+    let profile = prepared.insert(ctx, tx)?;
+    store::operators::set_access(tx, &profile.user.id, access)?;
+    ctx.record(tx, Event::OperatorAccessSet(&profile.user.id, access))?;
+
+    Ok(profile)
+}
+
+pub fn create(ctx: &Ctx, email: &str, password: &Secret, access: &Access) -> Result<Profile> {
+    let ctx = &in_operators_environment(ctx)?;
+    let prepared = prepare(ctx, email, password)?;
+
+    ctx.write(|tx| insert(ctx, tx, &prepared, access))
+}
+
+/// Creates the first owner, for a caller who has the set-up link's token.
+pub fn set_up(ctx: &Ctx, email: &str, password: &Secret, token: &Secret) -> Result<Profile> {
+    let ctx = &in_operators_environment(ctx)?;
+    check_setup_token(ctx, token)?;
+    let prepared = prepare(ctx, email, password)?;
 
     ctx.write(|tx| {
-        let mut deployment = lock_deployment(tx)?;
-        if let Some(given) = setup {
-            compare_setup_tokens(derive_setup_token(ctx, tx, &deployment)?, given)?;
-        }
+        let deployment = lock_deployment(tx)?;
+        compare_setup_tokens(derive_setup_token(ctx, tx, &deployment)?, token)?;
 
-        // A new nonce keeps the old link dead, even if every operator is deleted later.
-        deployment.setup_nonce = crypto::random_token("").expose().to_owned();
-        deployment.save(tx)?;
-
-        prepared.insert(ctx, tx)
+        insert(ctx, tx, &prepared, &Access::OWNER)
     })
+}
+
+pub fn list(ctx: &Ctx, filter: &UserFilter, page: Page) -> Result<Listing<OperatorDetail>> {
+    let ctx = &in_operators_environment(ctx)?;
+
+    search::list(ctx, filter, page)?.try_map(|profile| {
+        let access = operator_roles::access(ctx, &profile.user.id)?;
+        Ok(OperatorDetail { profile, access })
+    })
+}
+
+fn id_by_address(ctx: &Ctx, email: &str) -> Result<Id<User>> {
+    let email = Channel::Email.parse(email)?;
+    let address = ctx.read(|conn| store::users::identifying(conn, &ctx.env.id, &email))?;
+
+    match address {
+        Some(address) => Ok(address.user_id),
+        None => Err(Code::NotFound.because("No operator has that address.")),
+    }
+}
+
+pub fn set_access(ctx: &Ctx, email: &str, access: &Access) -> Result<Profile> {
+    let ctx = &in_operators_environment(ctx)?;
+    let id = id_by_address(ctx, email)?;
+
+    operator_roles::set_access(ctx, &id, access)?;
+    profiles::get(ctx, &id)
 }
 
 /// For an operator who has lost their password, their second factor or a device with a passkey.
 pub fn reset(ctx: &Ctx, email: &str, password: &Secret) -> Result<Profile> {
     let ctx = &in_operators_environment(ctx)?;
-    let email = Channel::Email.parse(email)?;
-
-    let address = ctx.read(|conn| store::users::identifying(conn, &ctx.env.id, &email))?;
-    let id = address
-        .ok_or_else(|| Code::NotFound.because("No operator has that address."))?
-        .user_id;
+    let id = id_by_address(ctx, email)?;
 
     let changes = UserChanges {
         password: Some(password.clone()),

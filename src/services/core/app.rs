@@ -1,6 +1,5 @@
 //! What one process holds. Losing it loses nothing, since all lasting state is in the database.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{Duration, UNIX_EPOCH};
@@ -12,6 +11,7 @@ use super::catalog::Catalog;
 use super::config::Config;
 use super::doorbell::Doorbell;
 use super::metrics::Metrics;
+use super::unwritten::Unwritten;
 use super::vault;
 use crate::crypto::passwords::Hasher;
 use crate::crypto::seal::Vault;
@@ -20,8 +20,11 @@ use crate::domain::admin::environment::Location;
 use crate::domain::base::id::Entity;
 use crate::domain::base::outbound::OutboundRule;
 use crate::domain::event::Event;
+use crate::domain::keys::api_key::ApiKey;
 use crate::domain::keys::verifier::{KeyFetch, Verifier};
+use crate::domain::sign_in::refusal::{Refusal, RefusalSource};
 use crate::domain::time::{self, Clock};
+use crate::domain::users::User;
 use crate::domain::{Error, Id, Millis, Result};
 use crate::services::limits::budget::{Budget, Resource};
 use crate::services::limits::nested_shares::NestedShares;
@@ -57,8 +60,10 @@ pub struct App {
     /// An account's passwords are checked one at a time.
     pub(crate) password_turns: Turns,
     pub(crate) activity: ActivityLog,
-    /// Each verifier's latest fetch of the keys, until it is written.
-    pub(crate) key_fetches: Mutex<HashMap<Id<Verifier>, KeyFetch>>,
+    /// Each verifier's latest fetch of the keys.
+    pub(crate) key_fetches: Unwritten<Id<Verifier>, KeyFetch>,
+    pub(crate) api_key_uses: Unwritten<Id<ApiKey>, Millis>,
+    pub(crate) refusals: Unwritten<(Id<User>, Refusal), RefusalSource>,
     pub(crate) catalog: RwLock<Arc<Catalog>>,
     pub(crate) reloading: Mutex<()>,
     /// When the latest read began that showed the catalog to be current.
@@ -124,7 +129,9 @@ impl App {
             call_shares: NestedShares::new(most_calls_out),
             password_turns: Turns::default(),
             activity: ActivityLog::default(),
-            key_fetches: Mutex::default(),
+            key_fetches: Unwritten::default(),
+            api_key_uses: Unwritten::default(),
+            refusals: Unwritten::default(),
             catalog: RwLock::default(),
             reloading: Mutex::default(),
             confirmed_at: AtomicI64::default(),

@@ -3,11 +3,15 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use crate::domain::admin::audit::{Actor, ActorKind, AuditEvent};
 use crate::domain::admin::environment::Environment;
 use crate::domain::admin::idempotency::IdempotencyKey;
 use crate::domain::base::id::Entity;
 use crate::domain::event::{AuditEntry, Event};
+use crate::domain::sessions::Session;
+use crate::domain::users::User;
 use crate::domain::{Code, Error, Id, Json, Millis, Result, Secret};
 use crate::services::{App, Env};
 use crate::store::{self, Conn, Record, Scoped};
@@ -170,6 +174,7 @@ pub(crate) fn audit(
 
     let row = AuditEvent {
         id: app.new_id(),
+        user_id: user_concerned(tx, target.as_deref(), &data)?,
         environment_id: environment.clone(),
         action,
         actor_kind: actor.kind,
@@ -181,4 +186,19 @@ pub(crate) fn audit(
     };
 
     row.insert(tx)
+}
+
+/// The user whom an event names in its data, or whose session it targets.
+fn user_concerned(tx: &mut Conn, target: Option<&str>, data: &Value) -> Result<Option<Id<User>>> {
+    if let Some(user) = data["user_id"].as_str() {
+        return Ok(Some(user.into()));
+    }
+
+    match target {
+        Some(id) if id.starts_with(Session::PREFIX) => {
+            let session = Session::by_id(tx, &id.into())?;
+            Ok(session.map(|session| session.user_id))
+        }
+        _ => Ok(None),
+    }
 }

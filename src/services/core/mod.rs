@@ -9,4 +9,5 @@ pub mod context;
 pub mod doorbell;
 pub mod metrics;
 pub mod shared_reads;
+mod unwritten;
 pub mod vault;

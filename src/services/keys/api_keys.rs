@@ -2,15 +2,74 @@
 
 use crate::crypto;
 use crate::domain::admin::audit::ActorKind;
+use crate::domain::base::fence;
 use crate::domain::event::Event;
 use crate::domain::keys::api_key::{ApiKey, ApiKeyKind};
+use crate::domain::keys::scope::Scope;
 use crate::domain::sessions::SessionStatus;
-use crate::domain::{Code, Error, Id, Result, Secret, input};
-use crate::services::Ctx;
+use crate::domain::time::{DAY, MINUTE, SECOND};
+use crate::domain::{Code, Error, Id, Json, Millis, Result, Secret, input};
+use crate::services::{App, Ctx};
 use crate::store::sessions::SessionQuery;
 use crate::store::{self, Record};
 
 const ACCESS_PREFIX: &str = "ak_";
+const LONGEST_LIFETIME_SECONDS: i64 = 3650 * DAY / SECOND;
+
+pub struct NewApiKey {
+    pub kind: ApiKeyKind,
+    pub name: Option<String>,
+    /// Empty for a key that may call every route.
+    pub scopes: Vec<String>,
+    pub expires_in_seconds: Option<i64>,
+}
+
+impl From<ApiKeyKind> for NewApiKey {
+    /// A key without a name or limits.
+    fn from(kind: ApiKeyKind) -> Self {
+        Self {
+            kind,
+            name: None,
+            scopes: Vec::new(),
+            expires_in_seconds: None,
+        }
+    }
+}
+
+impl NewApiKey {
+    fn checked_scopes(&self) -> Result<Option<Json<Vec<Scope>>>> {
+        if self.scopes.is_empty() {
+            return Ok(None);
+        }
+        if self.kind != ApiKeyKind::Secret {
+            return Err(Error::invalid("scopes", "Only a secret key has scopes."));
+        }
+
+        let mut scopes = Vec::new();
+        for typed in &self.scopes {
+            let scope = Scope::parse(typed)?;
+            if !scopes.contains(&scope) {
+                scopes.push(scope);
+            }
+        }
+
+        Ok(Some(Json(scopes)))
+    }
+
+    fn checked_lifetime(&self) -> Result<Option<Millis>> {
+        let Some(seconds) = self.expires_in_seconds else {
+            return Ok(None);
+        };
+        if !(1..=LONGEST_LIFETIME_SECONDS).contains(&seconds) {
+            return Err(Error::invalid(
+                "expires_in",
+                "A key may last from a second to ten years.",
+            ));
+        }
+
+        Ok(Some(seconds * SECOND))
+    }
+}
 
 /// Every part of `text` that has the shape of an access key.
 pub(crate) fn access_keys_in(text: &str) -> impl Iterator<Item = &str> {
@@ -27,12 +86,12 @@ pub(crate) fn access_keys_in(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The secret is returned this once; only its hash is kept.
-pub fn create(ctx: &Ctx, kind: ApiKeyKind, name: Option<&str>) -> Result<(ApiKey, Secret)> {
+pub fn create(ctx: &Ctx, new: &NewApiKey) -> Result<(ApiKey, Secret)> {
     if ctx.env.is_operators() {
         return Err(Error::denied("The operators' environment has no API keys."));
     }
 
-    let prefix = match kind {
+    let prefix = match new.kind {
         ApiKeyKind::Access => ACCESS_PREFIX,
         ApiKeyKind::Secret if ctx.env.is_development() => "sk_test_",
         ApiKeyKind::Secret => "sk_live_",
@@ -40,16 +99,23 @@ pub fn create(ctx: &Ctx, kind: ApiKeyKind, name: Option<&str>) -> Result<(ApiKey
     let secret = crypto::random_token(prefix);
     let last_four = &secret.expose()[secret.expose().len() - 4..];
 
-    let key = ApiKey {
+    let now = ctx.now();
+    let mut key = ApiKey {
         id: ctx.new_id(),
         environment_id: ctx.env.id.clone(),
-        kind,
-        name: input::line("name", name)?,
+        kind: new.kind,
+        name: input::line("name", new.name.as_deref())?,
         secret_hash: crypto::hash(secret.expose()),
         hint: format!("{prefix}…{last_four}"),
-        created_at: ctx.now(),
+        created_at: now,
         revoked_at: None,
+        scopes: new.checked_scopes()?,
+        expires_at: new.checked_lifetime()?.map(|lifetime| now + lifetime),
+        last_used_at: None,
     };
+    if key.scopes.is_some() || key.expires_at.is_some() {
+        key.secret_hash = fence::fenced(&key.secret_hash);
+    }
 
     ctx.write(|tx| {
         key.insert(tx)?;
@@ -61,10 +127,15 @@ pub fn create(ctx: &Ctx, kind: ApiKeyKind, name: Option<&str>) -> Result<(ApiKey
 
 /// Newest first, revoked ones too.
 pub fn list(ctx: &Ctx) -> Result<Vec<ApiKey>> {
-    ctx.read(|conn| store::environments::api_keys(conn, &ctx.env.id))
+    let mut keys = ctx.read(|conn| store::environments::api_keys(conn, &ctx.env.id))?;
+    for key in &mut keys {
+        key.last_used_at = ctx.app.api_key_uses.get(&key.id).or(key.last_used_at);
+    }
+
+    Ok(keys)
 }
 
-/// Also revokes the sessions that an access key started.
+/// Also revokes the sessions that it started: an access key's impersonations, or a secret key's support sessions.
 pub fn revoke(ctx: &Ctx, id: &Id<ApiKey>) -> Result<ApiKey> {
     ctx.write(|tx| {
         ApiKey::wait_for_pins(tx, id)?;
@@ -109,6 +180,17 @@ pub fn authenticate(ctx: &Ctx, kind: ApiKeyKind, secret: &str) -> Result<(Ctx, A
         .filter(|key| key.kind == kind && key.revoked_at.is_none())
         .ok_or_else(|| refusal(kind))?;
 
+    let now = ctx.now();
+    if key.has_expired(now) {
+        return Err(Code::Unauthenticated.because(format!("The {kind} key has expired.")));
+    }
+    if key
+        .last_used_at
+        .is_none_or(|at| at.abs_diff(now) >= MINUTE as u64)
+    {
+        ctx.app.api_key_uses.note(key.id.clone(), now);
+    }
+
     let key_ctx = Ctx {
         env: ctx.app.catalog().by_id(&key.environment_id)?,
         actor: ActorKind::ApiKey.with_id(&key.id),
@@ -116,4 +198,16 @@ pub fn authenticate(ctx: &Ctx, kind: ApiKeyKind, secret: &str) -> Result<(Ctx, A
     };
 
     Ok((key_ctx, key))
+}
+
+/// Writes the uses that wait in memory.
+pub fn write_uses(app: &App) -> Result<()> {
+    app.api_key_uses.write(&app.db, |tx, id, used_at| {
+        let Some(mut key) = ApiKey::lock_unscoped(tx, id)? else {
+            return Ok(());
+        };
+
+        key.last_used_at = Some(*used_at);
+        key.save(tx)
+    })
 }

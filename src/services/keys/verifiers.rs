@@ -72,8 +72,8 @@ pub fn get(ctx: &Ctx, id: &Id<Verifier>) -> Result<Verifier> {
 }
 
 fn add_unwritten_fetch(app: &App, verifier: &mut Verifier) {
-    if let Some(fetch) = app.key_fetches.lock().get(&verifier.id) {
-        verifier.note(fetch, app.now());
+    if let Some(fetch) = app.key_fetches.get(&verifier.id) {
+        verifier.note(&fetch, app.now());
     }
 }
 
@@ -137,36 +137,17 @@ pub fn note_fetch(app: &App, env: &Env, id: Id<Verifier>) {
         at: app.now(),
         key_ids: env.ring.published().map(|key| key.id.clone()).collect(),
     };
-    app.key_fetches.lock().insert(id, fetch);
+    app.key_fetches.note(id, fetch);
 }
 
-/// Writes the fetches that wait in memory. They stay there until they are written, so that none goes unseen meanwhile.
+/// Writes the fetches that wait in memory.
 pub fn write_fetches(app: &App) -> Result<()> {
-    let mut fetches: Vec<_> = app.key_fetches.lock().clone().into_iter().collect();
-    if fetches.is_empty() {
-        return Ok(());
-    }
+    app.key_fetches.write(&app.db, |tx, id, fetch| {
+        let Some(mut verifier) = Verifier::lock_unscoped(tx, id)? else {
+            return Ok(());
+        };
 
-    // In id order, racing nodes lock the rows in the same order.
-    fetches.sort_unstable_by(|(one, _), (other, _)| one.as_str().cmp(other.as_str()));
-
-    app.db.write(|tx| {
-        for (id, fetch) in &fetches {
-            if let Some(mut verifier) = Verifier::lock_unscoped(tx, id)? {
-                verifier.note(fetch, app.now());
-                verifier.save(tx)?;
-            }
-        }
-
-        Ok(())
-    })?;
-
-    let mut waiting = app.key_fetches.lock();
-    for (id, written) in &fetches {
-        if waiting.get(id) == Some(written) {
-            waiting.remove(id);
-        }
-    }
-
-    Ok(())
+        verifier.note(fetch, app.now());
+        verifier.save(tx)
+    })
 }

@@ -185,7 +185,15 @@ impl<'a> Request<'a> {
     }
 
     fn needs_new_sign_in(&self, me: &Me) -> bool {
-        let signed_in_at = me.session().authenticated_at();
+        let session = me.session();
+
+        // A session that a sign-in token started has proved no first factor.
+        let asks_for_proof = self.max_age.is_some() || self.prompts.contains(&"login");
+        if asks_for_proof && session.first_factor_at.is_none() {
+            return true;
+        }
+
+        let signed_in_at = session.first_factor_at.unwrap_or(session.created_at);
         if let Some(since) = self.signed_in_since {
             return signed_in_at < since;
         }
@@ -255,6 +263,9 @@ impl<'a> Request<'a> {
 
         if self.hints_at_another(me) {
             return Err(LoginRequired.because("Another user than id_token_hint's signed in."));
+        }
+        if let Err(refusal) = me.session().check_not_delegated() {
+            return Ok(Next::StayOut(refusal));
         }
         if me.session().is_pending() {
             return Ok(Next::EnrolSecondFactor);

@@ -201,7 +201,7 @@ pub fn redeem(
     let session = Session {
         actor_id: Some(application.id.to_string()),
         organization_id: approval.organization_id.clone(),
-        first_factor_at: Some(browser.authenticated_at()),
+        first_factor_at: browser.first_factor_at,
         second_factor_at: browser.second_factor_at,
         methods: browser.methods,
         ..sessions::draft(ctx, &user, SessionKind::OAuth, lifetime)

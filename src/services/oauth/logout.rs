@@ -102,7 +102,7 @@ impl Logout {
     /// a log, ends nothing. Other applications' grants go on.
     pub fn carry_out(&self, ctx: &Ctx, me: Option<&Me>) -> Result<()> {
         if let Some(IdToken { grant, user_id, .. }) = &self.hint
-            && me.is_some_and(|me| me.user_id() == user_id)
+            && me.is_some_and(|me| me.user_id() == user_id && !me.session().is_support())
         {
             let ctx = &ctx.acting_as(ActorKind::User.with_id(user_id));
             ctx.write(|tx| {

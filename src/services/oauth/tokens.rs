@@ -216,12 +216,15 @@ pub(super) fn for_grant(ctx: &Ctx, holder: &Holder, nonce: Option<&str>) -> Resu
         ..
     } = holder;
     let session = &view.session;
-    let grant = json!({
+    let mut grant = json!({
         "sub": session.user_id,
         "sid": session.id,
-        "auth_time": session.authenticated_at() / SECOND,
         "amr": session.authentication_methods(),
     });
+    // After a sign-in token, Keywheel doesn't know when the user last proved who they are.
+    if let Some(proved_at) = session.first_factor_at {
+        grant["auth_time"] = (proved_at / SECOND).into();
+    }
 
     let user = ctx.read(|conn| ctx.get(conn, &session.user_id))?;
     let authority = authority(ctx, holder, &user)?;

@@ -1,6 +1,7 @@
 //! Taking messages from the outbox to their transport: each once, and only while it is of use.
 
 use super::messages;
+use super::outcomes::{self, without_addresses};
 use crate::delivery::{Failure, Transports};
 use crate::domain::admission::AppInvitation;
 use crate::domain::base::id::Entity;
@@ -61,6 +62,7 @@ fn claim_or_finish(app: &App, due: &Message) -> Result<Option<Message>> {
             return Ok(None);
         };
 
+        let before = message.clone();
         let now = app.now();
         if is_only_logged || !finish_if_useless(app, tx, &mut message)? {
             message.attempts += 1;
@@ -71,6 +73,8 @@ fn claim_or_finish(app: &App, due: &Message) -> Result<Option<Message>> {
         }
 
         message.save(tx)?;
+        outcomes::record(app, tx, &before, &message)?;
+
         Ok(Some(message))
     })
 }
@@ -141,8 +145,11 @@ fn change(app: &App, claimed: &Message, apply: impl Fn(&mut Message)) -> Result<
             return Ok(None);
         };
 
+        let before = message.clone();
         apply(&mut message);
         message.save(tx)?;
+        outcomes::record(app, tx, &before, &message)?;
+
         Ok(Some(message))
     })
 }
@@ -252,18 +259,4 @@ fn log_given_up(message: &Message) {
     reason,
     "a message was given up"
     );
-}
-
-/// Hides the recipient in a reason that is to be logged. A server may quote a phone number without its `+`, and an
-/// e-mail address in another spelling, so every word with an `@` is hidden too.
-fn without_addresses(reason: &str, message: &Message) -> String {
-    const HIDDEN: &str = "[address]";
-
-    let reason = reason.replace(message.recipient.trim_start_matches('+'), HIDDEN);
-    let words: Vec<_> = reason
-        .split(' ')
-        .map(|word| if word.contains('@') { HIDDEN } else { word })
-        .collect();
-
-    words.join(" ")
 }

@@ -4,3 +4,4 @@ pub mod challenges;
 pub mod deliveries;
 pub mod messages;
 pub mod notices;
+mod outcomes;

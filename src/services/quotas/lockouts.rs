@@ -2,9 +2,10 @@
 //! everyone else shares another, so a stranger can lock out only strangers.
 
 use super::counters::{counter_id, lock};
-use super::known_browsers;
+use super::{known_browsers, refusals};
 use crate::domain::event::Event;
 use crate::domain::quotas::{Counter, KnownBrowser};
+use crate::domain::sign_in::refusal::Refusal;
 use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::time::{DAY, MINUTE, SECOND};
 use crate::domain::users::User;
@@ -99,9 +100,13 @@ pub fn impose(ctx: &Ctx, tx: &mut Conn, user: &Id<User>) -> Result<()> {
     Ok(())
 }
 
+/// When the lock ends that a backend or an operator has imposed, if there is one.
+pub fn imposed_until(ctx: &Ctx, conn: &mut Conn, user: &Id<User>) -> Result<Option<Millis>> {
+    full_until(ctx, conn, &Lockout::of_strangers(ctx, user).id, IMPOSED)
+}
+
 pub fn check_not_imposed(ctx: &Ctx, conn: &mut Conn, user: &Id<User>) -> Result<()> {
-    let strangers = Lockout::of_strangers(ctx, user);
-    let Some(until) = full_until(ctx, conn, &strangers.id, IMPOSED)? else {
+    let Some(until) = imposed_until(ctx, conn, user)? else {
         return Ok(());
     };
 
@@ -110,6 +115,7 @@ pub fn check_not_imposed(ctx: &Ctx, conn: &mut Conn, user: &Id<User>) -> Result<
         user = user.as_str(),
         "factor refused"
     );
+    refusals::note(ctx, user, Refusal::Locked);
     Err(refusal(ctx, until))
 }
 
@@ -224,6 +230,10 @@ impl Lockout {
             known_caller = self.is_users_own,
             "factor refused"
         );
+        if let Some(user) = &self.user {
+            refusals::note(ctx, user, Refusal::Locked);
+        }
+
         Err(refusal(ctx, until))
     }
 

@@ -3,3 +3,4 @@
 pub mod counters;
 pub mod known_browsers;
 pub mod lockouts;
+pub mod refusals;

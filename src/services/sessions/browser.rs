@@ -6,8 +6,8 @@ use super::clients::{
 };
 use super::lifecycle::{self, SessionDetail};
 use super::mint::{self, SessionCookie};
-use super::signed_in::Me;
-use crate::domain::admin::audit::ActorKind;
+use super::signed_in::{Me, SessionNeed};
+use crate::domain::event::Event;
 use crate::domain::organizations::{Organization, organization};
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Client, Session, SessionStatus};
@@ -32,7 +32,8 @@ pub fn touch(
             set_current(ctx, tx, client, Some(me.session().id.clone()))?;
         }
 
-        let (user, mut session) = me.lock(tx)?;
+        let (user, mut session) = me.lock_meeting(tx, SessionNeed::OwnOrSupport)?;
+        let organization_before = session.organization_id.clone();
         if let Some(wanted) = organization {
             if let Some(id) = wanted {
                 store::organizations::membership(tx, id, &user.id)?
@@ -42,9 +43,13 @@ pub fn touch(
             session.organization_id = wanted.clone();
         }
 
-        session.mark_active(&ctx.env.settings.sessions, ctx.now());
+        if !session.is_support() {
+            session.mark_active(&ctx.env.settings.sessions, ctx.now());
+            store::users::mark_active(tx, &[user.id.as_str()], ctx.now())?;
+        } else if session.organization_id != organization_before {
+            ctx.record(tx, Event::SupportSwitchedOrganization(&session))?;
+        }
         session.save(tx)?;
-        store::users::mark_active(tx, &[user.id.as_str()], ctx.now())?;
 
         let detail = lifecycle::reload(ctx, tx, &session.id)?;
         let view = lifecycle::view(ctx, tx, &session.id)?;
@@ -79,8 +84,7 @@ pub fn sign_out(
         } else {
             SessionQuery::one(id)
         };
-        let as_user = ctx.acting_as(ActorKind::User.with_id(&session.user_id));
-        lifecycle::end(&as_user, tx, which, status, id)?;
+        lifecycle::end(&ctx.acting_as(session.actor()), tx, which, status, id)?;
 
         if status == SessionStatus::Removed {
             store::sessions::unlist(tx, &ctx.env.id, SessionQuery::one(id), ctx.now())?;
@@ -120,6 +124,21 @@ fn repeated_sign_out(
 pub fn destroy(ctx: &Ctx, client: &Client) -> Result<()> {
     ctx.write(|tx| {
         client.delete(tx)?;
+
+        // Support's sessions end one by one, so that the audit log can name who held each.
+        let live = SessionQuery::of_client(&client.id).live();
+        for session in store::sessions::latest(tx, &ctx.env.id, live, ctx.now())? {
+            if session.is_support() {
+                let which = SessionQuery::one(&session.id);
+                lifecycle::end(
+                    &ctx.acting_as(session.actor()),
+                    tx,
+                    which,
+                    SessionStatus::Ended,
+                    &session.id,
+                )?;
+            }
+        }
 
         let which = SessionQuery::of_client(&client.id);
         lifecycle::end(ctx, tx, which, SessionStatus::Ended, &client.id)

@@ -2,12 +2,14 @@
 
 use super::lifecycle::{self, SessionDetail};
 use crate::crypto;
+use crate::domain::base::fence;
 use crate::domain::event::Event;
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Client, RETENTION, Session, SessionStatus};
 use crate::domain::sign_in::attempt::{Attempt, AttemptStatus};
 use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::time::DAY;
+use crate::domain::users::User;
 use crate::domain::{Code, Error, Id, Result, Secret, text};
 use crate::services::Ctx;
 use crate::services::profiles::Profile;
@@ -107,8 +109,26 @@ pub(crate) fn relock(ctx: &Ctx, tx: &mut Conn, client: &Client) -> Result<Option
 /// Gives the locked client a new cookie, and returns it. The caller saves the client.
 pub(crate) fn replace_cookie(client: &mut Client) -> Secret {
     let cookie = crypto::random_token("");
+    let was_fenced = fence::is_fenced(&client.token_hash);
+
     client.token_hash = crypto::hash(cookie.expose());
+    if was_fenced {
+        client.fence();
+    }
+
     cookie
+}
+
+/// Fences every browser in which the locked user is signed in.
+pub(crate) fn fence_all_of(ctx: &Ctx, tx: &mut Conn, user: &Id<User>) -> Result<()> {
+    for id in store::sessions::clients_of(tx, &ctx.env.id, user, ctx.now())? {
+        if let Some(mut client) = Client::lock(tx, &ctx.env.id, &id)? {
+            client.fence();
+            client.save(tx)?;
+        }
+    }
+
+    Ok(())
 }
 
 /// Makes a session that is about to be inserted the locked client's current one, in place of any that its user had
@@ -303,5 +323,5 @@ pub(crate) fn is_owner(view: &SessionView, cookies: &[Secret]) -> bool {
 
     cookies
         .iter()
-        .any(|cookie| crypto::same(crypto::hash(cookie.expose()), hash))
+        .any(|cookie| crypto::same(crypto::hash(cookie.expose()), fence::unfenced(hash)))
 }

@@ -5,6 +5,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::domain::base::fence;
 use crate::domain::sessions::claims::{Claims, SessionView};
 use crate::domain::sessions::cookie::{Cookie, GRACE_PASS, GRACE_PROFILE};
 use crate::domain::sessions::grace::{GracePass, GraceProfile, PrimaryAddress};
@@ -65,6 +66,10 @@ pub(super) fn pass(
     let Some(client_hash) = &view.client_token_hash else {
         return Ok(None);
     };
+    // A browser that has held a support session gets no grace, since no node could check its actor's authority then.
+    if fence::is_fenced(client_hash) {
+        return Ok(None);
+    }
 
     // This mint counts as activity, which the view is from before.
     let mut session = view.session.clone();

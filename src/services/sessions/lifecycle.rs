@@ -82,6 +82,7 @@ pub(crate) fn draft(
         listed: true,
         organization_id: None,
         actor_id: None,
+        actor_sub: None,
         first_factor_at: None,
         second_factor_at: None,
         methods: Methods::default(),

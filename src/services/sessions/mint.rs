@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::clients::{self, is_owner};
 use super::custom_claims::Subject;
 use super::mint_reads::{MintReads, Wanted};
+use super::signed_in::SessionNeed;
 use super::{activity, grace_cookies};
 use crate::domain::organizations::{Organization, not_a_member};
 use crate::domain::sessions::claims::{Claims, SessionView};
@@ -106,7 +107,7 @@ impl Mint {
         };
 
         view.session.check_live(ctx.now())?;
-        view.session.check_not_delegated()?;
+        SessionNeed::OwnOrSupport.check(&view.session)?;
 
         // `azp` names a browser's origin, never a backend's.
         let without_origin = Ctx {
@@ -161,7 +162,7 @@ impl Mint {
 }
 
 fn from_template(ctx: &Ctx, view: &SessionView, name: &str) -> Result<String> {
-    view.session.check_not_pending()?;
+    SessionNeed::Active.check(&view.session)?;
 
     let template = ctx
         .env

@@ -2,7 +2,6 @@
 
 use super::verify::{self, Until};
 use super::{clients, lifecycle};
-use crate::domain::admin::audit::ActorKind;
 use crate::domain::sessions::claims::SessionView;
 use crate::domain::sessions::{Client, Session};
 use crate::domain::users::User;
@@ -13,7 +12,7 @@ use crate::store::{Conn, Scoped};
 
 /// A caller with a live session. It may be pending or delegated; [`Me::check`] says what it may do.
 pub struct Me {
-    /// With the user as its actor.
+    /// With the user as its actor, or whoever has signed in as them.
     pub ctx: Ctx,
     pub view: SessionView,
     /// Only for a caller that showed its `__client` cookie.
@@ -29,11 +28,38 @@ pub enum SessionNeed {
     Own,
     /// The user's own, and not pending.
     Active,
+    /// As `Own`, or a support session.
+    OwnOrSupport,
+    /// As `Active`, or a support session.
+    ActiveOrSupport,
+}
+
+impl SessionNeed {
+    /// The same need, for something that support may do too.
+    pub fn or_support(self) -> Self {
+        match self {
+            Self::Own => Self::OwnOrSupport,
+            Self::Active => Self::ActiveOrSupport,
+            other => other,
+        }
+    }
+
+    pub fn check(self, session: &Session) -> Result<()> {
+        match self {
+            Self::Live => Ok(()),
+            Self::OwnOrSupport | Self::ActiveOrSupport if session.is_support() => Ok(()),
+            Self::Own | Self::OwnOrSupport => session.check_not_delegated(),
+            Self::Active | Self::ActiveOrSupport => {
+                session.check_not_delegated()?;
+                session.check_not_pending()
+            }
+        }
+    }
 }
 
 impl Me {
     fn new(ctx: &Ctx, view: SessionView, client: Option<Client>) -> Self {
-        let mut ctx = ctx.acting_as(ActorKind::User.with_id(&view.session.user_id));
+        let mut ctx = ctx.acting_as(view.session.actor());
         ctx.charges_for_webhooks = true;
 
         Self { ctx, view, client }
@@ -93,14 +119,7 @@ impl Me {
     }
 
     pub fn check(&self, need: SessionNeed) -> Result<()> {
-        match need {
-            SessionNeed::Live => Ok(()),
-            SessionNeed::Own => self.session().check_not_delegated(),
-            SessionNeed::Active => {
-                self.session().check_not_delegated()?;
-                self.session().check_not_pending()
-            }
-        }
+        need.check(self.session())
     }
 
     /// A context whose webhooks don't count toward the user's rate. It is for a change that shuts a thief out, which the
@@ -112,18 +131,26 @@ impl Me {
         }
     }
 
-    /// Counts a call toward one of the user's rates.
+    /// Counts a call toward one of the user's rates. Support has its own, so that it can't use up the user's.
     pub fn limit(&self, limit: Limit) -> Result<()> {
+        if self.session().is_support() {
+            return self.ctx.app.limits.check(limit, &self.session().id);
+        }
+
         self.ctx.app.limits.check(limit, self.user_id())
     }
 
     /// Locks the user and the session, and checks again that the session is live and the user's own.
     pub(crate) fn lock(&self, tx: &mut Conn) -> Result<(User, Session)> {
+        self.lock_meeting(tx, SessionNeed::Own)
+    }
+
+    pub(super) fn lock_meeting(&self, tx: &mut Conn, need: SessionNeed) -> Result<(User, Session)> {
         let user = User::lock(tx, &self.ctx.env.id, self.user_id())?.ok_or_else(signed_out)?;
         let session = self.ctx.lock(tx, &self.session().id)?;
 
         session.check_live(self.ctx.now())?;
-        session.check_not_delegated()?;
+        need.check(&session)?;
 
         Ok((user, session))
     }

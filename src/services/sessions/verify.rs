@@ -3,8 +3,8 @@
 use serde_json::{Map, Value};
 
 use crate::crypto::jwt::Unverified;
+use crate::domain::sessions::Session;
 use crate::domain::sessions::claims::{self, SessionView};
-use crate::domain::sessions::{Session, SessionKind};
 use crate::domain::time::{self, DAY, SECOND};
 use crate::domain::users::User;
 use crate::domain::{Code, Error, Id, Millis, Result, Text, text};
@@ -183,7 +183,7 @@ fn check_still_true(ctx: &Ctx, Verified { view, claims, .. }: &Verified) -> Resu
         }
 
         // In a browser's token, `roles` can only be a custom claim, which may mean anything.
-        let has_roles = view.session.kind != SessionKind::Browser && claims.contains_key("roles");
+        let has_roles = view.session.client_id.is_none() && claims.contains_key("roles");
         Ok(!has_roles || is_within(claims.get("roles"), &ctx.get(conn, user)?.roles))
     })?;
 

@@ -3,17 +3,19 @@
 
 use super::attempts::HeldAttempt;
 use super::proofs;
-use crate::domain::Result;
 use crate::domain::admin::audit::ActorKind;
-use crate::domain::sessions::SessionKind;
+use crate::domain::sessions::{Session, SessionKind};
 use crate::domain::sign_in::attempt::{Attempt, AttemptKind, AttemptStatus, Proof};
+use crate::domain::sign_in::refusal::Refusal;
 use crate::domain::sign_in::strategy::Strategy;
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::users::User;
+use crate::domain::{Code, Millis, Result, text};
 use crate::services::Ctx;
-use crate::services::quotas::known_browsers;
 use crate::services::quotas::lockouts::{self, Lockout};
+use crate::services::quotas::{known_browsers, refusals};
 use crate::services::sessions::{self, clients};
-use crate::services::users::{external_accounts, passkeys};
+use crate::services::users::{external_accounts, passkeys, sign_in_tokens};
 use crate::store::{self, Conn, Record};
 
 /// Adds the locked user's `proof` to the attempt, and takes the attempt as far as it can go.
@@ -48,6 +50,7 @@ pub(super) fn check_not_banned_or_locked(ctx: &Ctx, tx: &mut Conn, user: &User) 
             user = user.id.as_str(),
             "sign-in refused"
         );
+        refusals::note(ctx, &user.id, Refusal::Banned);
     })?;
 
     lockouts::check_not_imposed(ctx, tx, &user.id)
@@ -64,6 +67,7 @@ pub(crate) fn continue_or_complete(
     if held.attempt.kind == AttemptKind::SignIn {
         for proof in held.attempt.proofs.iter() {
             ctx.env.check_on(proof.strategy)?;
+            check_ticket_maker(ctx, tx, proof)?;
         }
     }
 
@@ -90,6 +94,21 @@ pub(crate) fn continue_or_complete(
     }
 
     held.save(ctx, tx)
+}
+
+/// A sign-in that rests on a sign-in token ends with the authority of whoever made that.
+fn check_ticket_maker(ctx: &Ctx, tx: &mut Conn, proof: &Proof) -> Result<()> {
+    if proof.strategy != Strategy::Ticket {
+        return Ok(());
+    }
+
+    let id = proof.source.as_deref().unwrap_or_default();
+    let token: SignInToken = ctx.get(tx, &id.into())?;
+
+    match sign_in_tokens::authority_until(ctx, tx, &token.maker_id)? {
+        Some(_) => Ok(()),
+        None => Err(Code::VerificationExpired.because(text!("errors.attempt.expired"))),
+    }
 }
 
 /// Verifies the addresses and links the account that the proofs name. That must wait until no further step is owed.
@@ -145,13 +164,22 @@ fn start_session(ctx: &Ctx, tx: &mut Conn, held: &mut HeldAttempt, mut user: Use
         SessionKind::Token
     };
     let mut session = sessions::draft(ctx, &user, kind, None);
-    session.first_factor_at = attempt.first_factor_at;
+    // A sign-in token lets the attempt go on, but is no proof that the user is there.
+    let by_ticket = attempt
+        .proofs
+        .iter()
+        .any(|proof| proof.strategy == Strategy::Ticket);
+    session.first_factor_at = attempt.first_factor_at.filter(|_| !by_ticket);
     session.second_factor_at = attempt.second_factor_at;
     for proof in attempt.proofs.iter() {
         session.methods = session.methods.with(proof.strategy);
     }
 
     if let Some(client) = client {
+        if ctx.env.is_operators() && !store::operators::access(tx, &user.id)?.is_owner() {
+            client.fence();
+        }
+
         held.credential = Some(clients::attach(ctx, tx, client, &mut session)?);
         // The session's view must have the new cookie's hash, which its grace pass is sealed for.
         client.save(tx)?;
@@ -171,4 +199,36 @@ fn start_session(ctx: &Ctx, tx: &mut Conn, held: &mut HeldAttempt, mut user: Use
     attempt.draft.password_digest = None;
 
     Ok(())
+}
+
+/// Starts the support session that a sign-in token with an actor is for. Support proves nothing as the user, so no
+/// factor is owed and no lockout applies. The browser does not become one that the user is known in.
+pub(super) fn as_support(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    mut held: HeldAttempt,
+    mut user: User,
+    mut token: SignInToken,
+    lifetime: Millis,
+) -> Result<HeldAttempt> {
+    let mut session = Session {
+        actor_id: Some(token.maker_id.clone()),
+        actor_sub: token.actor_sub.clone(),
+        ..sessions::draft(ctx, &user, SessionKind::Impersonation, Some(lifetime))
+    };
+    let ctx = &ctx.acting_as(session.actor());
+
+    let client = held.client.as_mut().ok_or_else(clients::unknown)?;
+    client.fence();
+    held.credential = Some(clients::attach(ctx, tx, client, &mut session)?);
+    client.save(tx)?;
+
+    held.session = Some(sessions::start(ctx, tx, &mut user, &session, &[])?);
+    token.session_id = Some(session.id.clone());
+    token.save(tx)?;
+
+    held.attempt.status = AttemptStatus::Complete;
+    held.attempt.user_id = Some(user.id);
+    held.attempt.created_session_id = Some(session.id);
+    held.save(ctx, tx)
 }

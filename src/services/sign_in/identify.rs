@@ -5,12 +5,14 @@ use super::proofs::{self, Claimant};
 use super::{completion, refusal_log};
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::sign_in::attempt::{Attempt, AttemptKind, AttemptStatus, Challenge, Step};
+use crate::domain::sign_in::refusal::Refusal;
 use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::users::User;
 use crate::domain::users::address::{self, Address};
 use crate::domain::{Code, Error, Id, Result, Secret, input, text};
 use crate::services::Ctx;
 use crate::services::outbox::challenges::{self, NewChallenge, Recipient};
+use crate::services::quotas::refusals;
 use crate::services::users::{self, hashing};
 use crate::store::{self, Conn};
 
@@ -121,6 +123,10 @@ pub(crate) fn challenge(
             attempt = attempt.id.as_str(),
             "no code sent"
         );
+
+        if let Some(user) = &attempt.user_id {
+            refusals::note(ctx, user, Refusal::NoAddress);
+        }
     }
 
     let to = match &address {

@@ -254,8 +254,8 @@ impl FactorCheck<'_> {
                     None => Ok(false),
                 }
             }
-            // A passkey or a provider is never proved by something that is typed.
-            Strategy::Passkey | Strategy::Provider(_) => Ok(false),
+            // These are never proved by a typed answer.
+            Strategy::Passkey | Strategy::Provider(_) | Strategy::Ticket => Ok(false),
             Strategy::BackupCode => {
                 let right = factors::spend_backup_code(ctx, tx, &user.id, self.given)?;
                 if right {

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::attempts::{HeldAttempt, Holder};
 use super::identify::{self, Identified};
 use super::proofs::Answer;
-use super::{passkey, refusal_log, sign_up};
+use super::{passkey, refusal_log, sign_up, ticket};
 use crate::domain::sign_in::attempt::{AttemptKind, AttemptStatus, Challenge, Step};
 use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::{Error, Id, Result, Secret, input, text};
@@ -21,6 +21,8 @@ pub struct NewSignIn {
     /// A first factor. `password` if left out and a password is given.
     pub strategy: Option<Strategy>,
     pub password: Option<Secret>,
+    /// A sign-in token, for the strategy `ticket`.
+    pub ticket: Option<Secret>,
     /// Where a provider's sign-in ends.
     pub redirect_url: Option<String>,
 }
@@ -29,6 +31,14 @@ pub struct NewSignIn {
 pub fn start(ctx: &Ctx, holder: &Holder, new: &NewSignIn) -> Result<HeldAttempt> {
     if let Some(url) = &new.redirect_url {
         ctx.env.redirect_url(url)?;
+    }
+
+    match (new.strategy, &new.ticket) {
+        (Some(Strategy::Ticket) | None, Some(secret)) => {
+            return ticket::redeem(ctx, holder, secret);
+        }
+        (Some(Strategy::Ticket), None) => return Err(Error::missing("ticket")),
+        _ => {}
     }
 
     let strategy = new

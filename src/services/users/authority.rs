@@ -48,6 +48,10 @@ pub(crate) fn proof_sources(
                 .chain(addresses.map(|address| Some(address.id.into())))
                 .collect()
         }
+        Strategy::Ticket => store::sign_in_tokens::accepted_ids(conn, &user.id)?
+            .into_iter()
+            .map(Some)
+            .collect(),
         Strategy::BackupCode if !user.factors.has_totp_or_phone() => Vec::new(),
         // The code that was used is deleted, so the lowest id that is left stands for its whole set.
         Strategy::BackupCode => {

@@ -18,7 +18,7 @@ pub fn delete(ctx: &Ctx, id: &Id<User>) -> Result<()> {
 /// Deletes a locked user. The database deletes their addresses, factors and memberships with the row.
 pub(crate) fn erase(ctx: &Ctx, tx: &mut Conn, user: &User) -> Result<()> {
     if ctx.env.is_operators() {
-        operator_roles::before_deletion(ctx, tx, &user.id)?;
+        operator_roles::check_not_last_owner(ctx, tx, &user.id)?;
     }
 
     sign_out_everywhere(ctx, tx, &user.id, None)?;

@@ -2,6 +2,7 @@
 
 use super::addresses::{self, Ownership};
 use super::changes::{MetadataPatch, NewUser, Prepared, UserChanges, prepare};
+use super::operator_roles;
 use super::saving::{self, change, change_related};
 use crate::domain::event::{Event, UserChange};
 use crate::domain::sessions::{Session, SessionStatus};
@@ -134,12 +135,13 @@ fn set_primary(
     Ok(())
 }
 
-/// Sets the password, and voids the sign-ins, enrolments, links and known browsers that may have come by the old one.
+/// Sets the password, and voids the sign-ins, sign-in tokens, enrolments, links and known browsers that may have come by the old one.
 /// The caller saves the user.
 pub(crate) fn set_password(ctx: &Ctx, tx: &mut Conn, user: &mut User, digest: &str) -> Result<()> {
     user.password_digest = Some(digest.to_owned());
 
     store::attempts::abandon_all(tx, &user.id)?;
+    store::sign_in_tokens::revoke_pending_of_user(tx, &user.id)?;
     store::attempts::expire_challenges_of_sessions(tx, &user.id)?;
     if let Some(totp) = store::users::totp(tx, &user.id)?.filter(|totp| totp.verified_at.is_none())
     {
@@ -159,7 +161,12 @@ pub(crate) fn sign_out_everywhere(
     except: Option<&Id<Session>>,
 ) -> Result<()> {
     store::attempts::abandon_all(tx, user)?;
+    store::sign_in_tokens::revoke_pending_of_user(tx, user)?;
     known_browsers::forget_others(ctx, tx, user)?;
+
+    if ctx.env.is_operators() {
+        operator_roles::withdraw(ctx, tx, user, None)?;
+    }
 
     for consent in store::oauth::consents(tx, user)? {
         consent.delete(tx)?;

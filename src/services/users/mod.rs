@@ -11,9 +11,11 @@ pub mod hashing;
 mod manage;
 pub mod operator_roles;
 pub mod passkeys;
+pub mod password_reset;
 mod portable_factors;
 mod saving;
 pub mod search;
+pub mod sign_in_tokens;
 pub mod vouched_addresses;
 
 pub use changes::*;

@@ -32,7 +32,8 @@ pub struct Session {
 
 #[derive(Serialize, ToSchema)]
 struct SessionActor {
-    /// The id of the access key, the embed or the application.
+    /// The id of the access key, the embed or the application. In a support session, which is an `impersonation` with a
+    /// `client_id`, it is whom the sign-in token named.
     sub: String,
 }
 
@@ -101,7 +102,10 @@ impl Side {
             organization: org,
             expire_at: session.expire_at,
             abandon_at: session.abandon_at,
-            actor: session.actor_id.map(|sub| SessionActor { sub }),
+            actor: session
+                .actor_sub
+                .or(session.actor_id)
+                .map(|sub| SessionActor { sub }),
             user: profile.map(|profile| self.user(profile)),
             created_at: session.created_at,
             updated_at: session.updated_at,

@@ -152,6 +152,15 @@ impl Browser {
         path
     }
 
+    /// Posts a form of a page that was shown for this session.
+    pub fn post_form(&self, path: &str, fields: &str) -> Reply {
+        self.send(
+            "POST",
+            path,
+            format!("shown_for={}&{fields}", self.sid).as_bytes(),
+        )
+    }
+
     pub fn on_session(&self, action: &str, body: Value) -> Reply {
         self.post(&format!("/v1/client/sessions/{}/{action}", self.sid), body)
     }

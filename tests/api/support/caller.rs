@@ -207,6 +207,21 @@ impl Reply {
         named.fold(self.outcome(), |text, name| format!("{text} {name}"))
     }
 
+    /// The first link in a page that has `start` in it, from there on.
+    #[track_caller]
+    pub fn link_after(&self, start: &str) -> String {
+        let at = self
+            .text
+            .find(&format!("{start}?"))
+            .unwrap_or_else(|| panic!("{}", self.text));
+
+        self.text[at..]
+            .split(['"', '<'])
+            .next()
+            .unwrap()
+            .replace("&#38;", "&")
+    }
+
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.get(name).map(|value| value.to_str().unwrap())
     }

@@ -6,11 +6,12 @@ use diesel::connection::{Connection, SimpleConnection};
 use keywheel::delivery::Transports;
 use keywheel::domain::admin::audit::ActorKind;
 use keywheel::domain::admin::environment::Location;
+use keywheel::domain::admin::operator::OperatorRole;
 use keywheel::domain::keys::api_key::ApiKeyKind;
 use keywheel::domain::time::Clock;
 use keywheel::http::{Options, Server};
 use keywheel::jobs;
-use keywheel::services::admin::startup;
+use keywheel::services::admin::{operators, startup};
 use keywheel::services::keys::api_keys;
 use keywheel::services::limits::rates::Capacity;
 use keywheel::services::{App, Config, Ctx};
@@ -94,6 +95,12 @@ impl Storage {
 
     pub fn execute(&self, sql: &str) {
         self.connect().batch_execute(sql).unwrap();
+    }
+
+    pub fn try_execute(&self, sql: &str) -> Result<(), String> {
+        self.connect()
+            .batch_execute(sql)
+            .map_err(|error| error.to_string())
     }
 
     /// Runs `sql` in a transaction that stays open.
@@ -269,16 +276,18 @@ impl TestServer {
         self.anyone().bearing(token)
     }
 
-    /// Makes an operator, and signs them in. Its paths are under `/dashboard`.
+    /// Makes an owner, and signs them in. Its paths are under `/dashboard`.
     pub fn operator(&self) -> Browser {
-        let email = "operator@example.com";
-        keywheel::services::admin::operators::create(
-            &self.ctx("default"),
-            email,
-            &PASSWORD.into(),
-            None,
-        )
-        .unwrap();
+        self.operator_as("operator@example.com", OperatorRole::Owner, &[])
+    }
+
+    /// As [`Self::operator`], with a role in the environments that have these slugs, or in all.
+    pub fn operator_as(&self, email: &str, role: OperatorRole, slugs: &[&str]) -> Browser {
+        let ctx = self.ctx("default");
+        let slugs: Vec<_> = slugs.iter().map(|slug| slug.to_string()).collect();
+        let access = operators::access_to(&ctx, role, &slugs).unwrap();
+        operators::create(&ctx, email, &PASSWORD.into(), &access).unwrap();
+
         Browser::new(&format!("{}/dashboard", self.url)).sign_in(email)
     }
 
@@ -296,11 +305,20 @@ impl TestServer {
     }
 
     pub fn api_key(&self, slug: &str, kind: ApiKeyKind) -> String {
-        api_keys::create(&self.ctx(slug), kind, None)
+        api_keys::create(&self.ctx(slug), &kind.into())
             .unwrap()
             .1
             .expose()
             .to_owned()
+    }
+
+    /// Whether a node of release 0.2 would find this secret, which it looks up by its bare hash.
+    pub fn has_bare_hash(&self, table: &str, column: &str, secret: &str) -> bool {
+        let hash = keywheel::crypto::hash(secret);
+
+        self.storage
+            .rows(&format!("{table} WHERE {column} = '{hash}'"))
+            > 0
     }
 
     pub fn run_job(&self, name: &str) -> String {

@@ -99,11 +99,6 @@ const WHEN_ACTIVE: &[(Accepts, &str, Handler)] = &[
     (Input, "/account/organizations/new", organizations::create),
     (
         Input,
-        "/account/organizations/{id}/switch",
-        organizations::switch,
-    ),
-    (
-        Input,
         "/account/organizations/{id}/leave",
         organizations::leave,
     ),
@@ -148,11 +143,25 @@ pub fn routes(routes: &mut Routes) {
         (SessionNeed::Active, WHEN_ACTIVE),
     ] {
         for &(accepts, path, handler) in pages {
+            // Support may see the pages that have no form.
+            let need = if accepts == Nothing {
+                need.or_support()
+            } else {
+                need
+            };
+
             mount(routes, accepts, path, move |page| {
                 serve(page, need, handler)
             });
         }
     }
+
+    mount(
+        routes,
+        Input,
+        "/account/organizations/{id}/switch",
+        |page| serve(page, SessionNeed::ActiveOrSupport, organizations::switch),
+    );
 
     mount(routes, Attempts, "/invitation/{link}", open_invitation);
     mount(routes, Attempts, "/invitation/{link}/decline", |page| {
@@ -174,7 +183,7 @@ fn open_invitation(page: &mut PageRequest) -> Result<Reply> {
 /// Checks for a session first, so that nobody is asked to sign in only to sign out.
 fn sign_out(page: &mut PageRequest) -> Result<Reply> {
     if guard::has_live_session(page)? {
-        serve(page, SessionNeed::Own, sessions::sign_out)
+        serve(page, SessionNeed::OwnOrSupport, sessions::sign_out)
     } else {
         sessions::signed_out(page)
     }
@@ -190,8 +199,16 @@ fn serve(page: &mut PageRequest, need: SessionNeed, handler: Handler) -> Result<
     let profile = profiles::get(&me.ctx, me.user_id())?;
 
     // A page that interrupts something else, such as an invitation, has no navigation.
-    page.nav = (need == SessionNeed::Active && page.route().starts_with("/account"))
-        .then(|| nav(page, &profile));
+    let is_active = need.or_support() == SessionNeed::ActiveOrSupport;
+    page.nav = (is_active && page.route().starts_with("/account")).then(|| nav(page, &profile));
+
+    if me.session().is_support() {
+        page.banner = Some(say!(
+            page,
+            "account.support.banner",
+            identifier = profile.identifier()
+        ));
+    }
 
     handler(&AccountRequest { page, me, profile })
 }

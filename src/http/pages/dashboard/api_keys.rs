@@ -2,10 +2,22 @@
 
 use super::request::DashboardRequest;
 use crate::domain::keys::api_key::{ApiKey, ApiKeyKind};
+use crate::domain::keys::scope::RESOURCES;
 use crate::domain::{Error, Result};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
-use crate::services::keys::api_keys;
+use crate::services::keys::api_keys::{self, NewApiKey};
+
+fn scopes(key: &ApiKey) -> Html {
+    match (&key.scopes, key.kind) {
+        (Some(scopes), _) => scopes
+            .iter()
+            .map(|scope| badge(Tone::Plain, &scope.to_string()))
+            .collect(),
+        (None, ApiKeyKind::Secret) => "The whole Backend API".into(),
+        (None, ApiKeyKind::Access) => "Impersonation".into(),
+    }
+}
 
 pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let row = |key: &ApiKey| {
@@ -13,16 +25,21 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
             Some(name) => Html::from(name.as_str()),
             None => muted("Unnamed"),
         };
+        let badge_or_button = if key.revoked_at.is_some() {
+            badge(Tone::Bad, "Revoked")
+        } else if key.has_expired(page.ctx.now()) {
+            badge(Tone::Plain, "Expired")
+        } else {
+            page.risky_action(&page.url(&format!("/api-keys/{}/revoke", key.id)), "Revoke")
+        };
 
         [
-            name,
-            code(&key.hint),
-            capitalized(key.kind.as_str()).into(),
+            lines(name, code(&key.hint)),
+            scopes(key),
             page.when(key.created_at),
-            match key.revoked_at {
-                Some(_) => badge(Tone::Bad, "Revoked"),
-                None => risky_action(&page.url(&format!("/api-keys/{}/revoke", key.id)), "Revoke"),
-            },
+            page.when(key.last_used_at.unwrap_or(0)),
+            page.when(key.expires_at.unwrap_or(0)),
+            badge_or_button,
         ]
     };
 
@@ -31,7 +48,8 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         "No API keys yet",
         "Your backend needs a secret key to call the Backend API.",
     );
-    let table = page.paged(&keys, ["Name", "Key", "Kind", "Created", ""], row, if_empty);
+    let headings = ["Key", "May use", "Created", "Last used", "Expires", ""];
+    let table = page.paged(&keys, headings, row, if_empty);
 
     let about = "For your servers only. A secret key opens the Backend API; an access key impersonates users.";
     let create = main_action(&page.url("/api-keys/new"), "Create key");
@@ -44,6 +62,11 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
         (ApiKeyKind::Secret, "Secret key, for the Backend API"),
         (ApiKeyKind::Access, "Access key, for impersonation"),
     ];
+    let scopes_hint = format!(
+        "Such as users:read, one per line. Without any, the key may do everything. Each of these takes :read or \
+         :write: {}.",
+        RESOURCES.join(", ")
+    );
     let back = page.url("/api-keys");
 
     Form::new("Create an API key", "", "Create key")
@@ -53,22 +76,50 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
                 .hint("Where it will be used, so that you know what revoking it breaks."),
         )
         .field(Field::new("select", "kind", "Kind").options(kinds))
+        .field(
+            Field::new("textarea", "scopes", "Scopes")
+                .optional()
+                .hint(&scopes_hint),
+        )
+        .field(
+            Field::text("expires_in", "Expires after")
+                .optional()
+                .hint("Such as 90 days."),
+        )
         .cancel(&back)
         .run(page, |posted| {
-            let kind = posted
-                .get("kind")
-                .parse()
-                .map_err(|problem: String| Error::invalid("kind", problem))?;
-            let (_, secret) = api_keys::create(&page.acting, kind, Some(posted.get("name")))?;
+            let new = read(posted)?;
+            let (_, secret) = api_keys::create(&page.acting, &new)?;
 
             page.show(shown_once(
                 page,
-                &format!("Your new {kind} key"),
+                &format!("Your new {} key", new.kind),
                 "Only its hash is kept.",
                 snippet(secret.expose()),
                 &back,
             ))
         })
+}
+
+fn read(posted: &Fields) -> Result<NewApiKey> {
+    let kind = posted
+        .get("kind")
+        .parse()
+        .map_err(|problem: String| Error::invalid("kind", problem))?;
+
+    let expires_in_seconds = match posted.optional("expires_in") {
+        Some(typed) => Some(parse_duration(&typed).ok_or_else(|| {
+            Error::invalid("expires_in", "Enter a length of time, such as 90 days.")
+        })?),
+        None => None,
+    };
+
+    Ok(NewApiKey {
+        kind,
+        name: posted.optional("name"),
+        scopes: posted.list("scopes"),
+        expires_in_seconds,
+    })
 }
 
 pub fn revoke(page: &DashboardRequest) -> Result<Reply> {
@@ -79,7 +130,7 @@ pub fn revoke(page: &DashboardRequest) -> Result<Reply> {
 
     let consequence = match key.kind {
         ApiKeyKind::Secret => {
-            "Every call that uses it is refused from now on. This cannot be undone."
+            "Every call that uses it is refused from now on, and its sign-in tokens and support sessions end. This cannot be undone."
         }
         ApiKeyKind::Access => {
             "It stops working, and the sessions that it started are revoked. This cannot be undone."

@@ -9,6 +9,8 @@ mod appearance;
 mod application_form;
 mod application_presets;
 mod applications;
+mod audit;
+mod audit_words;
 mod chart;
 mod deliveries;
 mod embeds;
@@ -19,10 +21,11 @@ mod import;
 mod inspector;
 mod jobs;
 mod keys;
-mod logs;
 mod members;
+mod messages;
 mod metadata;
 mod nav;
+mod obstacles;
 mod operators;
 mod organizations;
 mod overview;
@@ -30,9 +33,11 @@ mod provider_form;
 mod providers;
 mod request;
 mod roles;
+mod route;
 mod sessions;
 mod settings;
 mod settings_table;
+mod support;
 mod table;
 mod templates;
 mod timeline;
@@ -42,34 +47,36 @@ mod verifiers;
 mod webhooks;
 
 use request::{DashboardRequest, base};
+use route::Area;
 
-use super::mount::{Accepts, mount};
+use super::mount::mount;
 use super::ui::PageRequest;
 use crate::domain::Result;
+use crate::domain::admin::operator::OperatorRole;
 use crate::http::framework::reply::Reply;
 use crate::http::framework::routes::Routes;
 
 pub fn routes(routes: &mut Routes) {
-    for (prefix, pages) in table::AREAS {
+    for (area, pages) in table::AREAS {
         for route in pages {
-            let path = format!("{prefix}{}", route.path);
+            let path = format!("{}{}", area.prefix(), route.path);
             mount(routes, route.accepts, &path, move |page| {
-                if route.accepts == Accepts::Files {
-                    access::read_operators_upload(page)?;
-                }
-
-                access::serve(page, route.needs, route.handler)
+                access::serve(page, &table::AREAS, area, route)
             });
         }
     }
 }
 
-/// The dashboard's root, which leads to the overview of the default environment.
+/// The dashboard's root, which leads to the overview of the operator's first environment.
 pub fn home(page: &mut PageRequest) -> Result<Reply> {
-    access::serve(page, access::ANY_OPERATOR, to_default_environment)
+    let route = route::view("", OperatorRole::Viewer, to_first_environment);
+
+    access::serve(page, &table::AREAS, Area::Environments, &route)
 }
 
-fn to_default_environment(page: &DashboardRequest) -> Result<Reply> {
-    let env = page.ctx.app.catalog().default_env()?;
-    Ok(Reply::redirect(page.link(&base(&env))))
+fn to_first_environment(page: &DashboardRequest) -> Result<Reply> {
+    let catalog = page.ctx.app.catalog();
+    let env = access::home_environment(page.access, &catalog)?;
+
+    Ok(Reply::redirect(page.link(&base(env))))
 }

@@ -15,8 +15,14 @@ struct Switcher<'a> {
     choices: Vec<Link>,
 }
 
-/// The sidebar, with links to the pages about `env`.
-pub fn of(page: &PageRequest, me: &Me, catalog: &Catalog, env: &Env) -> Result<Nav> {
+/// The sidebar, with links to those pages about `env` that the operator may open.
+pub fn of(
+    page: &PageRequest,
+    me: &Me,
+    catalog: &Catalog,
+    env: &Env,
+    may_open: &dyn Fn(&str) -> bool,
+) -> Result<Nav> {
     let link = |route: &str, label, icon| Link {
         icon,
         ..Link::new(label, page.link(route), page.route().starts_with(route))
@@ -71,26 +77,37 @@ pub fn of(page: &PageRequest, me: &Me, catalog: &Catalog, env: &Env) -> Result<N
     let profile = profiles::get(&me.ctx, me.user_id())?;
     let account = Link::new(profile.identifier(), page.link("/account"), false);
 
+    let mut groups = vec![
+        (String::new(), vec![overview]),
+        ("People".to_owned(), people),
+        ("Configure".to_owned(), configure),
+        ("Observe".to_owned(), observe),
+        ("Server".to_owned(), server),
+    ];
+    for (_, links) in &mut groups {
+        links.retain(|link| may_open(&link.href));
+    }
+
     Ok(Nav {
-        top: switcher(page, catalog, env),
-        groups: vec![
-            (String::new(), vec![overview]),
-            ("People".to_owned(), people),
-            ("Configure".to_owned(), configure),
-            ("Observe".to_owned(), observe),
-            ("Server".to_owned(), server),
-        ],
+        top: switcher(page, catalog, env, may_open),
+        groups,
         user: Some((account, page.link("/sign-out"))),
     })
 }
 
 /// The menu that leads to the other environments.
-fn switcher(page: &PageRequest, catalog: &Catalog, current: &Env) -> Html {
+fn switcher(
+    page: &PageRequest,
+    catalog: &Catalog,
+    current: &Env,
+    may_open: &dyn Fn(&str) -> bool,
+) -> Html {
     let mut choices = Vec::new();
     for env in catalog.tenants() {
         let url = page.link(&base(env));
         choices.push(Link::new(&env.settings.name, url, env.id == current.id));
     }
+    choices.retain(|choice| may_open(&choice.href));
     choices.push(Link::new(
         "All environments…",
         page.link("/environments"),

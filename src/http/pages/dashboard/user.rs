@@ -1,9 +1,10 @@
 //! One user's page, or one operator's.
 
 use super::request::DashboardRequest;
-use super::{addresses, sessions, users};
+use super::{addresses, audit, obstacles, operators, sessions, users};
 use crate::domain::Result;
 use crate::domain::base::listing::Page;
+use crate::domain::sign_in::strategy::Strategy;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::organizations::memberships;
@@ -16,11 +17,10 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let user = &profile.user;
     let is_tenant = !page.acting.env.is_operators();
 
-    let to = |verb| page.url(&format!("/users/{}/{verb}", user.id));
     let edit_buttons = is_tenant.then(|| {
         html![
-            action(&to("edit"), "Edit"),
-            action(&to("metadata"), "Edit metadata")
+            page.action(&form_url(page, &profile, "edit"), "Edit"),
+            page.action(&form_url(page, &profile, "metadata"), "Edit metadata")
         ]
     });
     let filter = SessionFilter {
@@ -29,56 +29,72 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     };
 
     let body = html![
+        obstacles::notes(page, &profile)?,
+        operators::role_card(page, &user.id)?,
+        audit::timeline(page, &user.id)?,
         card("Details", "", edit_buttons, details(page, &profile)),
         addresses::list(page, &profile),
         passkeys_and_linked_accounts(page, &profile)?,
         organizations(page, &profile)?,
         card("Sessions", "", "", sessions::table(page, &filter)?),
-        offer(
-            "Access",
-            "Help them back in, or keep them out.",
-            access_buttons(page, &profile)
-        ),
+        account_card(page, &profile),
     ];
 
-    let history = button(
-        &with_param(&page.url("/audit"), "q", user.id.as_str()),
-        "Audit log",
-    );
-    let screen = Screen::new(&display_name(&profile), "", body).with_actions(history);
+    let name = display_name(&profile);
+    let identifier = Some(profile.identifier()).filter(|identifier| *identifier != name);
+    let screen = Screen::new(&name, identifier.unwrap_or_default(), body)
+        .with_actions(main_buttons(page, &profile));
     let list_title = if is_tenant { "Users" } else { "Operators" };
 
     page.show(screen.under(list_title, page.url("/users")))
 }
 
-/// An operator can't be locked or banned from here.
-fn access_buttons(page: &DashboardRequest, profile: &Profile) -> Html {
-    let user = &profile.user;
-    let is_tenant = !page.acting.env.is_operators();
-    let is_locked = profile.locked_until.is_some();
+fn form_url(page: &DashboardRequest, profile: &Profile, verb: &str) -> String {
+    page.url(&format!("/users/{}/{verb}", profile.user.id))
+}
 
-    let to = |verb| page.url(&format!("/users/{}/{verb}", user.id));
-    let ban = if user.banned {
-        action(&to("unban"), "Lift ban")
-    } else {
-        risky_action(&to("ban"), "Ban")
-    };
+/// What support does most. Nobody signs in as an operator, bans one or mails one from here.
+fn main_buttons(page: &DashboardRequest, profile: &Profile) -> Html {
+    let to = |verb| form_url(page, profile, verb);
+    let unlock = profile
+        .locked_until
+        .map(|_| page.main_action(&to("unlock"), "Unlock"));
 
+    if page.acting.env.is_operators() {
+        return unlock.into();
+    }
+    if profile.user.banned {
+        return html![unlock, page.action(&to("unban"), "Lift ban")];
+    }
+
+    let can_reset = page.acting.env.is_on(Strategy::ResetPasswordEmailCode);
     html![
-        is_locked.then(|| main_action(&to("unlock"), "Unlock")),
-        (is_tenant && !is_locked).then(|| action(&to("lock"), "Lock")),
-        action(&to("password"), "Set password"),
-        user.factors
-            .has_totp_or_phone()
-            .then(|| risky_action(&to("remove-factors"), "Remove second factors")),
-        is_tenant.then_some(ban),
-        risky_action(&to("delete"), "Delete"),
+        unlock,
+        page.action(&to("sign-in-as"), "Sign in as user"),
+        can_reset.then(|| page.action(&to("send-reset"), "Send reset mail")),
+        page.risky_action(&to("ban"), "Ban"),
     ]
+}
+
+/// The rarer actions. `None` if the operator may take none of them.
+fn account_card(page: &DashboardRequest, profile: &Profile) -> Option<Html> {
+    let to = |verb| form_url(page, profile, verb);
+    let can_lock = !page.acting.env.is_operators() && profile.locked_until.is_none();
+    let has_second_factor = profile.user.factors.has_totp_or_phone();
+
+    let buttons = html![
+        can_lock.then(|| page.action(&to("lock"), "Lock")),
+        page.action(&to("password"), "Set password"),
+        has_second_factor
+            .then(|| page.risky_action(&to("remove-factors"), "Remove second factors")),
+        page.risky_action(&to("delete"), "Delete"),
+    ];
+
+    (!buttons.is_empty()).then(|| offer("Account", "Help them back in, or keep them out.", buttons))
 }
 
 fn details(page: &DashboardRequest, profile: &Profile) -> Html {
     let user = &profile.user;
-    let lockout_end = profile.locked_until.map(|at| page.when(at));
     let password = if user.password_digest.is_some() {
         "Set"
     } else {
@@ -95,7 +111,6 @@ fn details(page: &DashboardRequest, profile: &Profile) -> Html {
     let mut rows: Vec<(&str, Html)> = vec![
         ("Id", copyable(user.id.as_str())),
         ("Status", users::status_badges(profile)),
-        ("Lockout ends", lockout_end.into()),
         ("Username", user.username.as_deref().into()),
         (
             "External id",

@@ -25,9 +25,11 @@ type Handler = fn(&mut PageRequest) -> Result<Reply>;
 
 const PAGES: &[(&str, Handler)] = &[
     ("/setup", |page| set_up::first_operator(page)),
+    ("/join", |page| set_up::invited_operator(page)),
     ("/sign-in", |page| start::sign_in(page)),
     ("/sign-in/passkey", |page| start::with_passkey(page)),
     ("/sign-in/with/{key}", |page| start::with_provider(page)),
+    ("/sign-in/ticket", |page| start::with_ticket(page)),
     ("/sign-in/code", |page| {
         start::with_code(page, Strategy::EmailCode)
     }),

@@ -86,6 +86,8 @@ pub fn alternatives(page: &PageRequest, offered: &[Strategy], current: Strategy)
                 let name = page.ctx.env.provider_name(key);
                 say!(page, "verification.use.provider", provider = name)
             }
+            // Nobody can ask for one.
+            Strategy::Ticket => return Html::default(),
             Strategy::Totp => say!(page, "verification.use.totp"),
             Strategy::BackupCode => say!(page, "verification.use.backup_code"),
             Strategy::PhoneCode => say!(page, "verification.use.phone_code"),

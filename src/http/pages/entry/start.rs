@@ -12,8 +12,9 @@ use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::admin::operators;
 use crate::services::outbox::messages;
+use crate::services::profiles;
 use crate::services::sign_in::passkey::{issue_ticket, redeem_ticket};
-use crate::services::sign_in::{self, NewSignIn};
+use crate::services::sign_in::{self, NewSignIn, ticket};
 
 /// Starts a sign-in, and leads to whatever comes next.
 pub fn begin(page: &PageRequest, new: NewSignIn) -> Result<Reply> {
@@ -190,12 +191,43 @@ pub fn with_code(page: &PageRequest, strategy: Strategy) -> Result<Reply> {
         ),
     };
 
-    let identifier = Field::new("email", "identifier", &say!(page, "fields.email_address"));
+    let identifier = Field::new("email", "identifier", &say!(page, "fields.email_address"))
+        .values(page.query.optional("login_hint"));
 
     Form::new(&title, &about, &say!(page, "verification.send_code"))
         .field(identifier.autocomplete("username"))
         .below(back_to_sign_in(page))
         .run(page, |posted| send_code(page, strategy, posted))
+}
+
+/// The page that a sign-in token's URL leads to. It only shows a button, so that a mail scanner spends nothing.
+pub fn with_ticket(page: &PageRequest) -> Result<Reply> {
+    let secret = page.query.secret("ticket");
+    let token = ticket::find(&page.ctx, &secret)?;
+
+    let profile = profiles::get(&page.ctx, &token.user_id)?;
+    let identifier = profile.identifier();
+    let about = match token.actor_sub {
+        Some(_) => say!(
+            page,
+            "sign_in.ticket.support_description",
+            identifier = identifier
+        ),
+        None => say!(page, "sign_in.ticket.description", identifier = identifier),
+    };
+
+    Form::new(
+        &say!(page, "sign_in.title"),
+        &about,
+        &say!(page, "form.continue"),
+    )
+    .run(page, |_| {
+        let new = NewSignIn {
+            ticket: Some(secret),
+            ..NewSignIn::default()
+        };
+        begin(page, new)
+    })
 }
 
 /// A provider's button posts here, and this form shows only if that fails.

@@ -141,6 +141,7 @@ pub fn device(page: &PageRequest, session: &Session) -> Html {
         ),
         (SessionKind::Browser, None) => say!(page, "account.sessions.kind.browser"),
         (SessionKind::Token, _) => say!(page, "account.sessions.kind.token"),
+        _ if session.is_support() => say!(page, "account.sessions.kind.support"),
         (SessionKind::Impersonation, _) => say!(page, "account.sessions.kind.impersonation"),
         (SessionKind::OAuth, _) => say!(page, "account.sessions.kind.oauth"),
         (SessionKind::Identity, _) => say!(page, "account.sessions.kind.identity"),

@@ -4,7 +4,6 @@
 //! that has words of its own takes the page as its first argument.
 
 mod describe;
-mod duration;
 mod edits;
 mod field;
 mod fields;
@@ -15,8 +14,8 @@ mod page_request;
 mod shell;
 mod sign_in_methods;
 
+pub use crate::domain::base::duration::{duration_text, parse_duration};
 pub use describe::*;
-pub use duration::*;
 pub use field::{Field, name_fields, role_field};
 pub use fields::Fields;
 pub use form::{Form, cancel_button, shown_once};

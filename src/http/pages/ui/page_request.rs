@@ -27,6 +27,8 @@ pub struct PageRequest<'a> {
     /// The checked `redirect_url`, which every link carries along.
     pub destination: Option<String>,
     pub nav: Option<Nav>,
+    /// A warning that stands above every page of this session.
+    pub banner: Option<String>,
     /// The id of the session or attempt that this page is about. Its forms post it back: see [`PageRequest::bind_to`].
     pub shown_for: Option<String>,
 }
@@ -81,6 +83,7 @@ impl<'a> PageRequest<'a> {
             posted: None,
             destination,
             nav: None,
+            banner: None,
             shown_for: None,
         })
     }
@@ -110,6 +113,7 @@ impl<'a> PageRequest<'a> {
             posted: None,
             destination: None,
             nav: None,
+            banner: None,
             shown_for: None,
         })
     }

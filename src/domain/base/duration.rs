@@ -1,6 +1,4 @@
-//! Lengths of time as operators type them into the dashboard.
-
-use super::describe::counted;
+//! Lengths of time as operators type them into the dashboard or a command.
 
 const UNITS: [(&str, i64); 5] = [
     ("week", 604_800),
@@ -16,9 +14,11 @@ pub fn duration_text(seconds: i64) -> String {
         .iter()
         .find(|(_, length)| seconds > 0 && seconds % length == 0);
 
-    match fitting {
-        Some((unit, length)) => counted(seconds / length, unit),
-        None => counted(seconds, "second"),
+    let (unit, length) = fitting.unwrap_or(&("second", 1));
+
+    match seconds / length {
+        1 => format!("1 {unit}"),
+        count => format!("{count} {unit}s"),
     }
 }
 
