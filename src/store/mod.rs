@@ -40,6 +40,7 @@ mod db;
 pub mod environments;
 pub mod external_accounts;
 pub mod known_browsers;
+pub mod lockouts;
 pub mod messages;
 pub mod migrate;
 pub mod oauth;

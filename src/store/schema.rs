@@ -175,7 +175,8 @@ records! {
         updated_at: BigInt, data: Nullable<Text>,
     }
     Counter in counters {
-        environment_id: Text, hits: BigInt, expire_at: BigInt, set_at: BigInt,
+        environment_id: Text, hits: BigInt, expire_at: BigInt, set_at: BigInt, user_id: Nullable<Text>,
+        marks_lockout: Bool,
     }
     Invitation in invitations {
         environment_id: Text, organization_id: Text, email_address: Text, role_id: Text,

@@ -4,6 +4,7 @@ use diesel::prelude::*;
 use diesel::sql_types::{Bool, Text};
 
 use super::connect::MultiBackend;
+use super::lockouts::Locked;
 use super::schema::{addresses, backup_codes, totps, users};
 use super::{Conn, Search};
 use crate::domain::admin::environment::Environment;
@@ -30,6 +31,7 @@ pub struct Filter {
     pub created_after: Option<Millis>,
     pub created_before: Option<Millis>,
     pub banned: Option<bool>,
+    pub locked: Option<Locked>,
     pub has_second_factor: Option<bool>,
     pub role: Option<String>,
 }
@@ -60,6 +62,9 @@ fn filtered<'a>(
 
     if let Some(role) = &filter.role {
         query = query.filter(has_role(role));
+    }
+    if let Some(locked) = &filter.locked {
+        query = query.filter(locked.condition(environment));
     }
 
     // These are spelled as their partial indexes are, or the planner would not use those.

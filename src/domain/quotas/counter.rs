@@ -15,6 +15,10 @@ pub struct Counter {
     pub expire_at: Millis,
     /// When `expire_at` was set.
     pub set_at: Millis,
+    /// The user who is locked out while the count is full. Only the list of locked users reads it.
+    pub user_id: Option<Id<User>>,
+    /// Whether it stands for a lockout that has begun, and so is full at any count.
+    pub marks_lockout: bool,
 }
 entity!(Counter, "count", "counter");
 

@@ -8,6 +8,7 @@ use crate::services::core::app::App;
 use crate::services::core::config::Config;
 use crate::services::keys::master_key;
 use crate::services::outbox::notices;
+use crate::services::quotas::lockouts;
 use crate::services::{oauth, webhooks};
 
 /// Creates and migrates whatever is missing, checks the master key, and loads the environments.
@@ -15,6 +16,7 @@ pub fn open(config: Config) -> Result<Arc<App>> {
     let app = App::connect(config, false, |ctx, tx, event| {
         webhooks::events::queue(ctx, tx, event)?;
         notices::queue(ctx, tx, event)?;
+        lockouts::name_users_counters(ctx, tx, event)?;
         oauth::grant_endings::follow(ctx, tx, event)
     })?;
 

@@ -19,6 +19,8 @@ pub(super) fn lock(ctx: &Ctx, tx: &mut Conn, id: &Id<Counter>, window: Millis) -
         hits: 0,
         expire_at: ctx.now() + window,
         set_at: ctx.now(),
+        user_id: None,
+        marks_lockout: false,
     };
 
     match Counter::lock(tx, &ctx.env.id, id)? {

@@ -3,7 +3,7 @@
 
 use super::counters::{counter_id, lock};
 use super::{known_browsers, refusals};
-use crate::domain::event::Event;
+use crate::domain::event::{Event, UserChange};
 use crate::domain::quotas::{Counter, KnownBrowser};
 use crate::domain::sign_in::refusal::Refusal;
 use crate::domain::sign_in::strategy::Strategy;
@@ -81,6 +81,19 @@ pub fn locked_until(ctx: &Ctx, conn: &mut Conn, user: &Id<User>) -> Result<Optio
     let own = full_until(ctx, conn, &own_lockout_marker(ctx, user), 1)?;
 
     Ok(strangers.max(own))
+}
+
+/// Writes the user's id on the two counters that [`locked_until`] reads, so that a list can filter by them. It follows
+/// every failure, since a lower `max_attempts` locks out those who have failed that often already.
+pub(crate) fn name_users_counters(ctx: &Ctx, tx: &mut Conn, event: &Event) -> Result<()> {
+    let user = match event {
+        Event::FactorFailed(user, _) | Event::UserLocked(user, _) => *user,
+        Event::UserChanged(UserChange::Locked, _, user) => &user.id,
+        _ => return Ok(()),
+    };
+
+    store::lockouts::name_user(tx, &Lockout::of_strangers(ctx, user).id, user, false)?;
+    store::lockouts::name_user(tx, &own_lockout_marker(ctx, user), user, true)
 }
 
 /// Keeps the user from proving any factor, in any browser.

@@ -7,6 +7,7 @@ use crate::domain::users::address::{self, queried_address};
 use crate::domain::{Error, Millis, Result, input};
 use crate::services::Ctx;
 use crate::services::profiles::{self, Profile};
+use crate::store::lockouts::Locked;
 use crate::store::users::Filter;
 use crate::store::{self, Conn, Search};
 
@@ -27,6 +28,7 @@ pub struct UserFilter {
     pub created_at_after: Option<Millis>,
     pub created_at_before: Option<Millis>,
     pub banned: Option<bool>,
+    pub locked: Option<bool>,
     pub two_factor_enabled: Option<bool>,
     /// One of the user's `roles`.
     pub role: Option<String>,
@@ -101,6 +103,12 @@ impl UserFilter {
             ids = Some(found);
         }
 
+        let locked = self.locked.map(|is_wanted| Locked {
+            is_wanted,
+            now: ctx.now(),
+            max_attempts: ctx.env.settings.lockout.max_attempts,
+        });
+
         Ok(Filter {
             ids,
             search: search(conn, &self.query)?.filter(|_| searched.is_empty()),
@@ -108,6 +116,7 @@ impl UserFilter {
             created_after: self.created_at_after,
             created_before: self.created_at_before,
             banned: self.banned,
+            locked,
             has_second_factor: self.two_factor_enabled,
             role: input::line("role", self.role.as_deref())?,
         })
