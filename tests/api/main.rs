@@ -86,6 +86,7 @@ mod support_sessions;
 mod temporary_files;
 mod timeline;
 mod token_sessions;
+mod user_list;
 mod users;
 mod verifiers;
 mod webhook_events;

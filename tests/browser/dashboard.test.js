@@ -122,6 +122,9 @@ test("an operator's first day", async (t) => {
     await follow(page, "Lock");
     await submit(page, "Lock user");
     assert.equal((await stored()).locked, true);
+    await page.goto(`${home}/users`);
+    await follow(page, "Locked");
+    await follow(page, "user@example.com");
     await follow(page, "Unlock");
     await submit(page, "Unlock");
 
@@ -202,6 +205,26 @@ test("an operator's first day", async (t) => {
     assert.match(await text(page), /bulk0@example.com[^]*26–26 of 26/);
     await submit(page, "Search", { q: "nobody" });
     assert.match(await text(page), /Nothing matches/);
+  });
+
+  await t.test("a heading sorts the users, from the first page on, and keeps the search", async () => {
+    const sorted = page.locator("th[aria-sort]");
+    const state = async () => [
+      await sorted.innerText(),
+      await sorted.getAttribute("aria-sort"),
+      await page.locator("tbody a").first().innerText(),
+    ];
+
+    await page.goto(`${home}/users?q=bulk&page=2`);
+    assert.deepEqual(await state(), ["Joined", "descending", "bulk0@example.com"]);
+    await follow(page, "Joined");
+    assert.deepEqual(await state(), ["Joined", "ascending", "bulk0@example.com"]);
+    await follow(page, "Joined");
+    assert.deepEqual(await state(), ["Joined", "descending", "bulk25@example.com"]);
+
+    await follow(page, "Last signed in");
+    await submit(page, "Search", { q: "" });
+    assert.deepEqual(await state(), ["Last signed in", "descending", "user@example.com"]);
   });
 
   await t.test("saving any section of the settings untouched changes nothing", async () => {

@@ -42,6 +42,7 @@ mod table;
 mod templates;
 mod timeline;
 mod user;
+mod user_list;
 mod users;
 mod verifiers;
 mod webhooks;

@@ -6,7 +6,7 @@ use super::{
     addresses, admission, api_keys, appearance, application_presets, applications, audit,
     deliveries, embeds, environments, export, import, inspector, jobs, keys, members, messages,
     metadata, operators, organizations, overview, providers, roles, sessions, settings, support,
-    templates, user, users, verifiers, webhooks,
+    templates, user, user_list, users, verifiers, webhooks,
 };
 use crate::domain::admin::operator::OperatorRole::{Admin, Owner, Support, Viewer};
 
@@ -25,7 +25,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     upload("/users/import", Admin, import::users),
     form("/users/export", Admin, export::users),
     form("/users/{id}/metadata", Admin, metadata::edit),
-    view("/users", Viewer, users::list),
+    view("/users", Viewer, user_list::list),
     form("/users/new", Admin, users::create),
     form("/users/{id}/edit", Admin, users::edit),
     form("/users/{id}/lock", Admin, users::lock),

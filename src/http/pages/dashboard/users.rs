@@ -1,107 +1,29 @@
-//! The list of users, and what an operator can do to one.
+//! How a user is shown, and what an operator can do to one.
 
 use super::request::DashboardRequest;
 use crate::domain::Result;
-use crate::domain::time::{DAY, SECOND};
+use crate::domain::time::SECOND;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::profiles::{self, Profile};
-use crate::services::users::search::{self, UserFilter};
 use crate::services::users::{self, NewUser, UserChanges, external_accounts, factors, passkeys};
 
 pub fn status_badges(profile: &Profile) -> Html {
-    let status = if profile.user.banned {
-        badge(Tone::Bad, "Banned")
-    } else if profile.locked_until.is_some() {
-        badge(Tone::Warn, "Locked")
-    } else {
-        badge(Tone::Good, "Active")
-    };
+    let is_banned = profile.user.banned;
+    let is_locked = profile.locked_until.is_some();
     let has_two_step = profile.user.factors.has_totp_or_phone();
 
-    html![status, has_two_step.then(|| badge(Tone::Info, "Two-step"))]
+    html![
+        is_banned.then(|| badge(Tone::Bad, "Banned")),
+        is_locked.then(|| badge(Tone::Warn, "Locked")),
+        (!is_banned && !is_locked).then(|| badge(Tone::Good, "Active")),
+        has_two_step.then(|| badge(Tone::Info, "Two-step"))
+    ]
 }
 
 /// The user's name and avatar, as a link to their page.
 pub fn link_to(page: &DashboardRequest, profile: &Profile) -> Html {
     person(profile, &page.url(&format!("/users/{}", profile.user.id)))
-}
-
-const FILTERS: [(&str, &str); 5] = [
-    ("", "All"),
-    ("active", "Active this week"),
-    ("new", "New this week"),
-    ("two-step", "With two-step"),
-    ("banned", "Banned"),
-];
-
-/// A search box, and the table of the users that it and the chosen filter find.
-pub fn search_and_table(page: &DashboardRequest) -> Result<Html> {
-    let shows = |name| page.query.get("show") == name;
-    let week_ago = page.ctx.now() - 7 * DAY;
-    let filter = UserFilter {
-        query: page.search(),
-        last_active_at_since: shows("active").then_some(week_ago),
-        order_by: shows("active").then(|| "-last_active_at".to_owned()),
-        created_at_after: shows("new").then_some(week_ago),
-        two_factor_enabled: shows("two-step").then_some(true),
-        banned: shows("banned").then_some(true),
-        role: page.query.optional("role"),
-        ..UserFilter::default()
-    };
-    let users = search::list(&page.acting, &filter, page.paging())?;
-
-    let with_role = |role: &str| page.here_with(&[("role", role), ("page", "")]);
-    let row = |profile: &Profile| {
-        let user = &profile.user;
-        [
-            link_to(page, profile),
-            status_badges(profile),
-            user.roles
-                .iter()
-                .map(|role| link(&with_role(role), badge(Tone::Plain, role)))
-                .collect(),
-            page.when(user.last_sign_in_at),
-            page.when(user.created_at),
-        ]
-    };
-    let if_empty = if shows("") && filter.role.is_none() {
-        empty(
-            "No users yet",
-            "Create one here, or send people to the hosted sign-up page.",
-        )
-    } else {
-        empty("No such users", "")
-    };
-    let headings = ["User", "Status", "Roles", "Last signed in", "Joined"];
-    let table = page.paged(&users, headings, row, if_empty);
-
-    let is_everyones = filter.role.as_deref() == Some("USER");
-    let warning = is_everyones.then(|| {
-        note(
-            Tone::Info,
-            "Everyone starts with the role USER, so grant nothing by it.",
-        )
-    });
-    let search = page.search_boxes(&[("q", "Name, address or id"), ("role", "Role")]);
-
-    Ok(html![search, warning, panel(table)])
-}
-
-pub fn list(page: &DashboardRequest) -> Result<Reply> {
-    let body = html![page.filter_tabs("show", FILTERS), search_and_table(page)?];
-    let screen = Screen::new(
-        "Users",
-        "Everyone with an account in this environment.",
-        body,
-    );
-    let actions = html![
-        button(&page.url("/users/import"), "Import"),
-        button(&page.url("/users/export"), "Export"),
-        main_action(&page.url("/users/new"), "Create user")
-    ];
-
-    page.show(screen.with_actions(actions))
 }
 
 pub fn create(page: &DashboardRequest) -> Result<Reply> {

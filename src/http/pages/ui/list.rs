@@ -1,4 +1,4 @@
-//! Tables, with their search box, tabs and paging.
+//! Tables, with their search box, tabs, order and paging.
 
 use askama::Template;
 
@@ -10,13 +10,15 @@ use crate::domain::{Catalogue, say};
 
 const PER_PAGE: i64 = 25;
 const LAST_PAGE: i64 = 1_000_000;
+/// The parameter that sorts a list, spelled as in the Backend API.
+const ORDER_BY: &str = "order_by";
 
 #[derive(Template)]
 #[template(path = "list.html", whitespace = "suppress")]
 enum List<'a> {
     Table {
         catalogue: &'a Catalogue,
-        headings: &'a [&'a str],
+        headings: &'a [Heading<'a>],
         rows: Vec<Vec<(&'a str, Html)>>,
     },
     /// `kept` holds the other parameters that narrow the list. Only the dashboard has a search box or tabs.
@@ -28,6 +30,24 @@ enum List<'a> {
     Tabs(Vec<Link>),
 }
 
+pub struct Heading<'a> {
+    label: &'a str,
+    /// Where a click leads, if the column can be sorted.
+    href: Option<String>,
+    /// The value of `aria-sort`, if the table is sorted by this column.
+    direction: Option<&'static str>,
+}
+
+impl<'a> Heading<'a> {
+    pub fn plain(label: &'a str) -> Self {
+        Self {
+            label,
+            href: None,
+            direction: None,
+        }
+    }
+}
+
 /// A column without a heading holds the row's buttons.
 pub fn table<const N: usize>(
     page: &PageRequest,
@@ -35,9 +55,19 @@ pub fn table<const N: usize>(
     rows: impl IntoIterator<Item = [Html; N]>,
     if_empty: Html,
 ) -> Html {
+    table_under(page, headings.map(Heading::plain), rows, if_empty)
+}
+
+fn table_under<const N: usize>(
+    page: &PageRequest,
+    headings: [Heading; N],
+    rows: impl IntoIterator<Item = [Html; N]>,
+    if_empty: Html,
+) -> Html {
+    let labels = headings.each_ref().map(|heading| heading.label);
     let rows: Vec<_> = rows
         .into_iter()
-        .map(|cells| headings.into_iter().zip(cells).collect())
+        .map(|cells| labels.into_iter().zip(cells).collect())
         .collect();
     if rows.is_empty() {
         return if_empty;
@@ -100,6 +130,31 @@ impl PageRequest<'_> {
         Html::of(&List::Search { boxes, kept })
     }
 
+    /// The order that a [`PageRequest::time_heading`] asked for: a field, after `-` to descend.
+    pub fn order(&self) -> Option<String> {
+        self.query.optional(ORDER_BY)
+    }
+
+    /// A heading that sorts by the time in `field`. A click shows the newest first, and another the oldest first.
+    /// `order` is the table's present one.
+    pub fn time_heading<'h>(&self, label: &'h str, field: &str, order: &str) -> Heading<'h> {
+        let newest_first = format!("-{field}");
+
+        let (direction, next) = if order == newest_first {
+            (Some("descending"), field)
+        } else if order == field {
+            (Some("ascending"), newest_first.as_str())
+        } else {
+            (None, newest_first.as_str())
+        };
+
+        Heading {
+            label,
+            href: Some(self.here_with(&[(ORDER_BY, next), ("page", "")])),
+            direction,
+        }
+    }
+
     /// A tab for each value of a parameter, with its label.
     pub fn filter_tabs<'v>(
         &self,
@@ -123,6 +178,17 @@ impl PageRequest<'_> {
         row: impl Fn(&T) -> [Html; N],
         if_empty: Html,
     ) -> Html {
+        self.paged_under(listing, headings.map(Heading::plain), row, if_empty)
+    }
+
+    /// As [`PageRequest::paged`], under headings that may sort.
+    pub fn paged_under<T, const N: usize>(
+        &self,
+        listing: &Listing<T>,
+        headings: [Heading; N],
+        row: impl Fn(&T) -> [Html; N],
+        if_empty: Html,
+    ) -> Html {
         if listing.items.is_empty() && self.page_number() > 1 {
             let title = say!(self, "page.list.past_the_end");
             let to_first = self.page_button(1, &say!(self, "page.list.first"));
@@ -136,7 +202,7 @@ impl PageRequest<'_> {
             );
         }
 
-        let table = table(self, headings, listing.items.iter().map(row), if_empty);
+        let table = table_under(self, headings, listing.items.iter().map(row), if_empty);
         let pager = (listing.total > PER_PAGE).then(|| self.pager(listing));
         html![table, pager]
     }
