@@ -18,6 +18,22 @@ test("a role that was revoked while the form was open stays revoked", async (t) 
   assert.deepEqual([roles, last_name], [["a,b"], "Ash"]);
 });
 
+test("an organization's metadata is edited, and the kind that changed meanwhile is kept", async (t) => {
+  const { id } = await server.api("POST", "/organizations", { name: "Shop", public_metadata: { plan: "free" } });
+  const page = await openAt(t, `/organizations/${id}`);
+  await follow(page, "Edit metadata");
+  await server.api("PATCH", `/organizations/${id}`, { public_metadata: { plan: "pro" } });
+  assert.equal((await submit(page, "Save", { private_metadata: "[1]" })).status(), 422);
+  assert.match(await page.locator("#about-private_metadata").innerText(), /JSON object/);
+  await submit(page, "Save", { private_metadata: '{"seats": 5}' });
+  assert.match(await text(page), /"plan": "pro"[^]*Private metadata[^]*"seats": 5/);
+
+  await follow(page, "Edit metadata");
+  await submit(page, "Save", { public_metadata: "" });
+  const { public_metadata, private_metadata } = await server.api("GET", `/organizations/${id}`);
+  assert.deepEqual([public_metadata, private_metadata], [{}, { seats: 5 }]);
+});
+
 test("a setting that was changed meanwhile is kept, and an edit of the same one is refused", async (t) => {
   const page = await openAt(t, "/settings?section=sign-in");
   const meanwhile = { sign_up: { mode: "restricted" }, sign_in: { passkey: false }, lockout: { max_attempts: 7 } };

@@ -107,16 +107,23 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let (organization, _) = organization_in_path(page)?;
     let to = |rest: &str| url(page, &organization, rest);
 
+    let private = &organization.private_metadata;
+    let private_metadata = (!private.is_empty()).then(|| json_text(private.as_str()));
     let details = facts([
         ("Id", copyable(organization.id.as_str())),
         ("Slug", code(&organization.slug)),
         ("Member limit", member_limit(&organization)),
         ("Public metadata", public_metadata(page, &organization)),
+        ("Private metadata", private_metadata.into()),
         ("Created", page.when(organization.created_at)),
     ]);
+    let edit_buttons = html![
+        action(&to("/edit"), "Edit"),
+        action(&to("/metadata"), "Edit metadata")
+    ];
 
     let body = html![
-        card("Details", "", action(&to("/edit"), "Edit"), details),
+        card("Details", "", edit_buttons, details),
         page.search_box("Member's name or address"),
         members_card(page, &organization)?,
         invitations_card(page, &organization)?,

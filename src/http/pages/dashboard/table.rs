@@ -46,6 +46,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     form("/organizations/new", Admin, organizations::create),
     view("/organizations/{id}", Viewer, organizations::show),
     form("/organizations/{id}/edit", Admin, organizations::edit),
+    form("/organizations/{id}/metadata", Admin, metadata::edit_organization),
     form("/organizations/{id}/delete", Admin, organizations::delete),
     form("/organizations/{id}/add", Admin, members::add),
     form("/organizations/{id}/members/{user}/role", Admin, members::change_role),
