@@ -61,6 +61,7 @@ mod outage_grace;
 mod outbound;
 mod outbox;
 mod overload;
+mod overview;
 mod parsers;
 mod passkeys;
 mod promises;

@@ -1,106 +1,153 @@
-//! The overview's checklist, which leads from an empty environment to a verified token.
+//! The overview's checklists. The first has the steps and the commands of docs/getting-started.md, and
+//! tests/api/overview.rs fails if the two differ.
 
 use super::request::DashboardRequest;
-use crate::domain::Result;
-use crate::domain::keys::api_key::ApiKeyKind;
-use crate::domain::users::User;
 use crate::domain::users::address::Channel;
 use crate::http::pages::ui::*;
-use crate::services::keys::api_keys;
 
-pub fn checklist(page: &DashboardRequest, newest_user: Option<&User>) -> Result<Html> {
+/// The server's URL in the guide. A step shows the managed environment's in its place.
+const GUIDES_URL: &str = "http://localhost:3000";
+
+const START_KEYWHEEL: &str = "cargo install --locked --path .
+keywheel serve";
+
+const MAKE_APP: &str = "npm ci
+mkdir ../my-app
+npm pack --workspace sdk --pack-destination ../my-app
+cd ../my-app
+npm init --yes
+npm pkg set type=module
+npm install ./keywheel-*.tgz express";
+
+const SERVER_JS: &str = r#"import express from "express";
+import { requireAuth } from "keywheel/server";
+
+const app = express();
+app.use(express.static("public"));
+app.get("/api/me", requireAuth(), (request, response) => response.json({ user: request.auth.sub }));
+app.listen(4000, "127.0.0.1", (error) => console.log(error ?? "Open http://localhost:4000/api/me"));"#;
+
+const RUN_APP: &str = "KEYWHEEL_URL=http://localhost:3000 node server.js";
+
+const CLIENT_JSX: &str = r#"import { createRoot } from "react-dom/client";
+import { KeywheelProvider, SignedIn, SignedOut, SignIn, useAuth } from "keywheel/react";
+import { OrganizationSwitcher, UserButton } from "keywheel/react";
+
+function CallBackend() {
+  const auth = useAuth();
+  async function call() {
+    const response = await auth.fetch("/api/me");
+    alert(await response.text());
+  }
+  return <button onClick={call}>Call the backend</button>;
+}
+
+createRoot(document.getElementById("root")).render(
+  <KeywheelProvider url="http://localhost:3000">
+    <SignedOut>
+      <SignIn />
+    </SignedOut>
+    <SignedIn>
+      <OrganizationSwitcher />
+      <UserButton />
+      <CallBackend />
+    </SignedIn>
+  </KeywheelProvider>,
+);"#;
+
+const BUNDLE_CLIENT: &str = r#"npm install react react-dom esbuild
+npx esbuild client.jsx --bundle --jsx=automatic --outfile=public/client.js
+echo '<!doctype html><meta charset="utf-8"><title>My app</title><main id="root"></main>
+<script src="/client.js"></script>' > public/index.html"#;
+
+/// `has_signed_in` says whether any user has, which is how the third step ends.
+pub fn checklist(page: &DashboardRequest, has_signed_in: bool) -> Html {
     let steps = html![
-        get_secret_key(page)?,
-        add_user(page, newest_user),
-        get_token(page, newest_user),
-        verify_token(page),
-        rotate_key(page),
-        allow_origin(page),
-        share_cookie(page),
-        set_up_mail(page),
+        start_keywheel(),
+        make_app(has_signed_in),
+        protect_route(page, has_signed_in),
+        sign_in_on_own_page(page),
     ];
 
-    let about = "Get a verified token, and then connect your app.";
-    Ok(card("First steps", about, "", group("steps", steps)))
+    let about =
+        "From an empty folder to an app that signs users in, as in the manual's first guide.";
+    card("First steps", about, "", group("steps", steps))
 }
 
-fn step(is_done: bool, title: &str, text: Html, example: Html) -> Html {
+pub fn before_production(page: &DashboardRequest) -> Html {
+    let steps = html![allow_origin(page), share_cookie(page), set_up_mail(page)];
+    card("Before you go live", "", "", group("steps", steps))
+}
+
+/// A step that is done folds its instructions away.
+fn step(is_done: bool, title: &str, text: impl Into<Html>, instructions: Html) -> Html {
     let class = if is_done { "step done" } else { "step" };
-    group(class, html![lines(title, text), example])
+    let instructions = (!instructions.is_empty()).then(|| {
+        let shown = group("instructions", instructions);
+        if is_done {
+            disclosure("Show the commands", shown)
+        } else {
+            shown
+        }
+    });
+
+    group(class, html![lines(title, text), instructions])
 }
 
-/// A command that posts `body` to a path of the Backend API.
-fn curl(page: &DashboardRequest, path: &str, body: &str) -> Html {
-    let api = &page.acting.app.public.url;
-
-    snippet(&format!(
-        "curl {api}/api/v1/{path} \\\n  -H \"Authorization: Bearer $KEYWHEEL_SECRET_KEY\" \\\n  -d '{body}'"
-    ))
+fn with_own_url(page: &DashboardRequest, from_guide: &str) -> Html {
+    snippet(&from_guide.replace(GUIDES_URL, &page.acting.env.location.url))
 }
 
-fn get_secret_key(page: &DashboardRequest) -> Result<Html> {
-    let has_key = api_keys::list(&page.acting)?
-        .iter()
-        .any(|key| key.kind == ApiKeyKind::Secret && key.revoked_at.is_none());
+fn start_keywheel() -> Html {
+    let text = "It is running.";
+    step(true, "Start Keywheel", text, snippet(START_KEYWHEEL))
+}
 
-    let text = html![
-        link(&page.url("/api-keys/new"), "Create one"),
-        ", or use one that you have, and put it in your shell."
+fn make_app(is_done: bool) -> Html {
+    let text = "In Keywheel's checkout, pack the SDK. Then install it in a new folder.";
+    step(is_done, "Make an app", text, snippet(MAKE_APP))
+}
+
+fn protect_route(page: &DashboardRequest, is_done: bool) -> Html {
+    let text = html!["Save this as ", code("server.js"), ", and run it."];
+
+    let in_production = (!page.acting.env.is_development()).then(|| {
+        let advice = "An app on localhost works only with a development environment. For this one, serve the app \
+            on the same site as Keywheel, and allow its origin.";
+        note(Tone::Info, advice)
+    });
+    let outcome = html![
+        "Open ",
+        code("http://localhost:4000/api/me"),
+        ". Choose Sign up, and you come back to see your user's id."
     ];
-    let example = snippet("export KEYWHEEL_SECRET_KEY=sk_…");
-
-    Ok(step(has_key, "Get a secret key", text, example))
-}
-
-fn add_user(page: &DashboardRequest, newest_user: Option<&User>) -> Html {
-    let sign_up_url = format!("{}/sign-up", page.acting.env.location.url);
-    let sign_up = link(&sign_up_url, "the hosted sign-up page");
-
-    let text = html!["Use ", sign_up, ", or the Backend API."];
-    let example = curl(page, "users", r#"{"email_address": "you@example.com"}"#);
-
-    step(newest_user.is_some(), "Add a user", text, example)
-}
-
-fn get_token(page: &DashboardRequest, newest_user: Option<&User>) -> Html {
-    let user_id = newest_user.map_or("user_…", |user| user.id.as_str());
-
-    let text = html![
-        "The answer's ",
-        code("access_token"),
-        " is a token for a new session."
-    ];
-    let example = curl(page, "sessions", &format!(r#"{{"user_id": "{user_id}"}}"#));
-
-    step(false, "Get a token", text, example)
-}
-
-fn verify_token(page: &DashboardRequest) -> Html {
-    let env = &page.acting.env;
-
-    let text = html![
-        "Paste it into the ",
-        link(&page.url("/inspector"), "token inspector"),
-        ", or check it in your backend."
-    ];
-    let example = format!(
-        "import {{ verifyToken }} from \"keywheel/server\";\n\n\
-         const claims = await verifyToken(token, {{ url: \"{}\", audience: {} }});",
-        env.location.url,
-        serde_json::Value::from(env.audience()),
-    );
-
-    step(false, "Verify it", text, snippet(&example))
-}
-
-fn rotate_key(page: &DashboardRequest) -> Html {
-    let has_rotated = !page.acting.env.ring.retiring.is_empty();
-    let text = html![
-        link(&page.url("/keys"), "Rotate now"),
-        " and verify the same token again: it is still good."
+    let instructions = html![
+        snippet(SERVER_JS),
+        with_own_url(page, RUN_APP),
+        muted(outcome),
+        in_production
     ];
 
-    step(has_rotated, "Rotate the key", text, Html::default())
+    step(is_done, "Protect a route", text, instructions)
+}
+
+/// Nothing that Keywheel stores shows that this step is done.
+fn sign_in_on_own_page(page: &DashboardRequest) -> Html {
+    let text = html!["Save this as ", code("client.jsx"), "."];
+
+    let outcome = html![
+        "Open ",
+        code("http://localhost:4000"),
+        ", and sign out in the user menu to see the form."
+    ];
+    let instructions = html![
+        with_own_url(page, CLIENT_JSX),
+        muted("Leave the app running. In another terminal, bundle that file and give it a page."),
+        snippet(BUNDLE_CLIENT),
+        muted(outcome)
+    ];
+
+    step(false, "Sign in on your own page", text, instructions)
 }
 
 fn allow_origin(page: &DashboardRequest) -> Html {

@@ -15,10 +15,10 @@ use crate::services::keys::verifiers;
 use crate::services::organizations;
 use crate::services::outbox::messages;
 use crate::services::sessions::{self, SessionFilter};
-use crate::services::users::search;
+use crate::services::users::search::{self, UserFilter};
 use crate::services::webhooks::endpoints;
 
-/// Enough to learn a list's total and its newest item.
+/// Enough to learn a list's total and its first item.
 const ONE_ITEM: Page = Page {
     limit: 1,
     offset: 0,
@@ -26,8 +26,22 @@ const ONE_ITEM: Page = Page {
 
 pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let ctx = &page.acting;
-    let users = search::list(ctx, &Default::default(), ONE_ITEM)?;
-    let newest_user = users.items.first().map(|profile| &profile.user);
+    let latest_sign_in_first = UserFilter {
+        order_by: Some("-last_sign_in_at".to_owned()),
+        ..UserFilter::default()
+    };
+    let users = search::list(ctx, &latest_sign_in_first, ONE_ITEM)?;
+    let has_signed_in = users.items.iter().any(|it| it.user.last_sign_in_at > 0);
+
+    // Until someone has signed in, the charts are empty and the first steps matter more.
+    let first_steps = first_steps::checklist(page, has_signed_in);
+    let activity = html![charts(page)?, urls_card(page)];
+    let cards = if has_signed_in {
+        html![activity, first_steps]
+    } else {
+        html![first_steps, activity]
+    };
+
     let lacks_mail = !messages::can_send(ctx, Channel::Email);
 
     let body = html![
@@ -37,9 +51,8 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         verifier_trouble(page)?,
         page.warnings(),
         figures(page, users.total)?,
-        charts(page)?,
-        urls_card(page),
-        first_steps::checklist(page, newest_user)?,
+        cards,
+        first_steps::before_production(page),
     ];
     let about = format!("{}, a {} environment.", ctx.env.settings.name, ctx.env.kind);
 
