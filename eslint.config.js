@@ -23,6 +23,8 @@ export default defineConfig([
         {
           allowProperties: ["accent-color", "resize", "scrollbar-width"],
           allowPropertyValues: { "font-family": ["ui-monospace"] },
+          // Every browser that has `light-dark()`, which all the colours need, has popovers too.
+          allowSelectors: ["popover-open"],
         },
       ],
     },

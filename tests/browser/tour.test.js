@@ -41,9 +41,6 @@ test("the hosted pages, on a phone in the dark", async (t) => {
   const page = await open(t, PHONE);
   await signIn(page, `${server.url}/account`, "member@example.com");
   assert.ok((await tour(page, `${server.url}/account`)) > 10);
-  await page.goto(`${server.url}/account/organizations`);
-  const { x, width } = await page.locator("nav [aria-current]").boundingBox();
-  assert.ok(x + width <= PHONE.viewport.width, "the strip of links scrolls to the current page");
   await page.goto(server.url);
   assert.equal(await tour(page, `${server.url}/sign-`), 5);
 });

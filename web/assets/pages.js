@@ -2,7 +2,6 @@
 // words of their own: the templates hand them over in `data-` attributes, in the reader's language.
 
 import "./passkeys.js";
-import { keepNavigationInView } from "./sidebar.js";
 import { countDownToResend, keepTypedAddress, offerToShowPasswords } from "./sign-in-forms.js";
 
 const LOOPBACK = ["localhost", "127.0.0.1", "[::1]"];
@@ -135,6 +134,17 @@ function showUploadFailure(form, status) {
   scrollTo(0, 0);
 }
 
+/** The browser closes the menu on Escape and on a tap beside it, but not when a link or Tab leads under it. */
+function closeMenuWhenLeft() {
+  const menu = document.getElementById("menu");
+  const close = () => menu?.togglePopover(false);
+
+  addEventListener("hashchange", close);
+  document.addEventListener("focusin", ({ target }) => {
+    if (target instanceof Element && !target.closest(".side")) close();
+  });
+}
+
 checkOrigin();
 offerToShowPasswords(document);
 keepTypedAddress();
@@ -142,7 +152,7 @@ countDownToResend();
 document.addEventListener("click", onClick);
 document.addEventListener("submit", submitOnce);
 revealCopyButtons();
-document.querySelectorAll(".side nav").forEach(keepNavigationInView);
+closeMenuWhenLeft();
 for (const form of document.forms) {
   if ("submitsItself" in form.dataset) form.submit();
 }

@@ -43,10 +43,6 @@ const SCRIPTS: &[(&str, &[u8])] = &[
         "/assets/sign-in-forms.js",
         include_bytes!("../../../web/assets/sign-in-forms.js"),
     ),
-    (
-        "/assets/sidebar.js",
-        include_bytes!("../../../web/assets/sidebar.js"),
-    ),
 ];
 
 pub fn routes(routes: &mut Routes) {

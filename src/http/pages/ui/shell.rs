@@ -97,7 +97,7 @@ impl Link {
 
 #[derive(Default)]
 pub struct Nav {
-    /// The environment switcher.
+    /// The environment switcher, which shares the top bar with `user`.
     pub top: Html,
     /// Links under their headings. A heading may be empty.
     pub groups: Vec<(String, Vec<Link>)>,
