@@ -138,6 +138,22 @@ fn the_pages_take_the_branding_and_the_dashboard_does_not() {
 }
 
 #[test]
+fn the_preview_gets_the_colours_that_saving_would_give() {
+    let server = TestServer::start();
+    let styles = |path: &str| server.anyone().get(path).text;
+    let preview = |color: &str| styles(&format!("/dashboard/assets/preview.css?color={color}"));
+
+    let default = styles("/assets/brand.css").replace(":root", ".preview");
+    assert_eq!(preview(""), default);
+    assert_eq!(preview("red;%7Dbody%7Bdisplay:none"), default);
+
+    server.configure(json!({"appearance": {"color_primary": "#fc0"}}));
+    let saved = styles("/assets/brand.css").replace(":root", ".preview");
+    assert_eq!(preview("%23fc0"), saved);
+    assert_ne!(saved, default);
+}
+
+#[test]
 fn a_sign_in_that_names_no_destination_leads_to_the_app() {
     let server = TestServer::start();
     server.create_user(ANN);

@@ -145,6 +145,15 @@ function closeMenuWhenLeft() {
   });
 }
 
+/** Only one page has a preview, so no other loads its script. */
+async function showLivePreview() {
+  const previews = document.querySelector(".previews");
+  if (!previews) return;
+
+  const { keepPreviewLive } = await import("./appearance.js");
+  keepPreviewLive(previews);
+}
+
 checkOrigin();
 offerToShowPasswords(document);
 keepTypedAddress();
@@ -153,6 +162,7 @@ document.addEventListener("click", onClick);
 document.addEventListener("submit", submitOnce);
 revealCopyButtons();
 closeMenuWhenLeft();
+showLivePreview();
 for (const form of document.forms) {
   if ("submitsItself" in form.dataset) form.submit();
 }

@@ -43,6 +43,10 @@ const SCRIPTS: &[(&str, &[u8])] = &[
         "/assets/sign-in-forms.js",
         include_bytes!("../../../web/assets/sign-in-forms.js"),
     ),
+    (
+        "/assets/appearance.js",
+        include_bytes!("../../../web/assets/appearance.js"),
+    ),
 ];
 
 pub fn routes(routes: &mut Routes) {

@@ -1,4 +1,4 @@
-//! The logo, and a mail that shows how it all looks.
+//! The appearance tab of the settings: the logo, the preview, and a mail that shows how it all looks.
 
 use std::time::Duration;
 
@@ -6,6 +6,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Map, Value, json};
 
+use super::preview;
 use super::request::DashboardRequest;
 use crate::domain::outbox::MessageStatus;
 use crate::domain::{Error, Result};
@@ -15,8 +16,8 @@ use crate::services::admin::environments;
 use crate::services::outbox::messages;
 use crate::services::profiles;
 
-/// The logo and the previews, which stand above the form of the appearance settings.
-pub fn cards(page: &DashboardRequest) -> Html {
+/// The form of the appearance settings, with the logo below it and the preview beside it.
+pub fn around(page: &DashboardRequest, form: Html) -> Html {
     let env = &page.acting.env;
     let has_logo = env.settings.appearance.logo.is_some();
 
@@ -35,10 +36,17 @@ pub fn cards(page: &DashboardRequest) -> Html {
     ];
 
     let about_logo = "Shown on the hosted pages, in the components and in mail.";
-    html![
-        group("logo-offer", offer("Logo", about_logo, logo_actions)),
-        offer("Preview", "See it as your users will.", previews)
-    ]
+    let logo = group("logo-offer", offer("Logo", about_logo, logo_actions));
+
+    let about_preview = "Your users see a change once you save it.";
+    let preview = card(
+        "Preview",
+        about_preview,
+        previews,
+        preview::of_sign_in(page),
+    );
+
+    group("appearance", html![panel(form), preview, logo])
 }
 
 /// Serves the logo from the dashboard's own origin, because an environment that has a host of

@@ -29,6 +29,7 @@ mod obstacles;
 mod operators;
 mod organizations;
 mod overview;
+mod preview;
 mod provider_form;
 mod providers;
 mod request;

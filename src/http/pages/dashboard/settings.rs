@@ -34,6 +34,7 @@ impl Setting {
         let field = match self.kind {
             Kind::Text => Field::text(path, label).values(texts),
             Kind::OptionalText => Field::text(path, label).values(texts).optional(),
+            Kind::Color => Field::new("color", path, label).values(texts).optional(),
             Kind::Origins | Kind::Urls => {
                 Field::new("textarea", path, label).values(texts).optional()
             }
@@ -56,7 +57,7 @@ impl Setting {
 
         Ok(match self.kind {
             Kind::Text | Kind::Choice(_) => posted.get(path).into(),
-            Kind::OptionalText => posted.optional(path).into(),
+            Kind::OptionalText | Kind::Color => posted.optional(path).into(),
             Kind::Origins => posted.list(path).into(),
             Kind::Urls => posted.words(path).into(),
             Kind::Switch => posted.has(path).into(),
@@ -121,9 +122,13 @@ fn frame(page: &DashboardRequest, title: &str, about: &str, form: Html) -> Scree
     let wanted = page.query.get("section");
     let links =
         SECTIONS.map(|(name, label, _)| Link::new(label, page.settings_url(name), name == wanted));
-    let cards = (wanted == "appearance").then(|| appearance::cards(page));
+    let content = if wanted == "appearance" {
+        appearance::around(page, form)
+    } else {
+        panel(form)
+    };
 
-    let body = html![tabs(links), page.warnings(), cards, panel(form)];
+    let body = html![tabs(links), page.warnings(), content];
     Screen::new(title, about, body)
 }
 

@@ -7,6 +7,8 @@ pub enum Kind {
     Text,
     /// Blank is `null`.
     OptionalText,
+    /// Typed or picked. Blank is `null`.
+    Color,
     /// A list, split at commas too.
     Origins,
     /// A list, split only at white space, since a URL may hold a comma.
@@ -107,8 +109,8 @@ pub const SECTIONS: [(&str, &str, &[Setting]); 8] = [
             "Shares the __session cookie with subdomains. It must cover this environment's host."),
     ]),
     ("appearance", "Appearance", &[
-        setting("appearance.color_primary", OptionalText, "Colour",
-            "Such as #4f46e5. Text and links are adjusted to stay readable on it."),
+        setting("appearance.color_primary", Color, "Colour",
+            "Such as #4f46e5, or blank for the default. Text and links are adjusted to stay readable on it."),
         setting("appearance.terms_url", OptionalText, "Terms of service", "A URL."),
         setting("appearance.privacy_url", OptionalText, "Privacy policy", "A URL."),
         setting("appearance.support_email", OptionalText, "Support address", "Where users can write for help."),

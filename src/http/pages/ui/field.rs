@@ -7,7 +7,8 @@ use crate::domain::users::User;
 
 #[derive(Default)]
 pub struct Field {
-    /// An `<input>` type, or `code`, `image`, `json`, `textarea`, `select` or `checkboxes`.
+    /// An `<input>` type, or `code`, `image`, `json`, `textarea`, `select` or `checkboxes`. A `color` is a
+    /// text field beside a picker, since a picker alone can't be left empty.
     pub(super) kind: &'static str,
     /// Spelled as the service's errors spell it, so that they appear beside the field.
     pub(super) name: &'static str,
