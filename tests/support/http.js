@@ -1,5 +1,6 @@
 // Small HTTP servers on loopback.
 
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
@@ -25,8 +26,23 @@ export async function serve(handler, tls) {
   };
 }
 
+/**
+ * A port for a program that listens later. It is below the range from which the system hands out ports, so that no
+ * other connection takes it meanwhile.
+ */
 export async function freePort() {
-  const server = await serve(() => {});
-  await server.stop();
-  return server.port;
+  for (;;) {
+    const port = randomInt(20_000, 32_768);
+    const probe = createServer().listen(port, "127.0.0.1");
+
+    try {
+      await once(probe, "listening");
+    } catch (error) {
+      if (error.code === "EADDRINUSE") continue;
+      throw error;
+    }
+
+    await once(probe.close(), "close");
+    return port;
+  }
 }
