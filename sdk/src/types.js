@@ -57,6 +57,7 @@
  * @property {"pending" | "active" | "expired" | "ended" | "removed" | "revoked"} status
  * @property {User | null} [user]
  * @property {ActiveOrganization | null} [organization]
+ * @property {{sub: string} | null} [actor] In a browser's session: who has signed in as the user, for support.
  * @property {number} expire_at
  * @property {number} abandon_at
  */
@@ -147,7 +148,7 @@
  * @property {string[]} [roles] Token sessions.
  * @property {string | null} [external_id] Token sessions.
  * @property {string} [impersonated_user_id] Impersonation.
- * @property {{sub: string}} [act] Impersonation: the access key's id.
+ * @property {{sub: string}} [act] Who acts as the user: support, or in an impersonation the access key's id.
  * @property {Record<string, string>} [attributes] Impersonation.
  * @property {string} [email] Impersonation and identity tokens.
  * @property {string} [copilot_id] Identity tokens.

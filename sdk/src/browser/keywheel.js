@@ -101,6 +101,19 @@ export class Keywheel {
   }
 
   /**
+   * With a sign-in token that your backend has made. A second factor may still be owed.
+   * @param {string} ticket
+   * @returns {Promise<Step>}
+   * @example
+   * const { token } = await (await fetch("/migrate-session", { method: "POST" })).json();
+   * await keywheel.signInWithTicket(token);
+   */
+  signInWithTicket(ticket) {
+    stopPasskeyRequest();
+    return this.request("POST", "/v1/client/sign-ins", { strategy: "ticket", ticket });
+  }
+
+  /**
    * With `autofill`, waits until the user picks a passkey in a field that has `autocomplete="username webauthn"`.
    * @param {{autofill?: boolean, signal?: AbortSignal}} [options]
    * @returns {Promise<Step>}

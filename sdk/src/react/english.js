@@ -12,6 +12,7 @@ export const ENGLISH = /** @type {const} */ ({
   "account.menu.add_account": "Add account",
   "account.menu.label": "Account: {name}",
   "account.menu.manage": "Manage account",
+  "account.support.signed_in_as": "You are signed in as {identifier} for support.",
   "errors.attempt.expired": "This attempt has expired. Start again.",
   "errors.components.authentication_invalid": "This browser has been signed out, or the attempt has expired. Start again.",
   "errors.components.code_not_sent": "Ask for a new code first.",

@@ -106,9 +106,10 @@ function Panel({ label, button, dismiss, children }) {
  * @param {object} props
  * @param {string} props.label
  * @param {(props: PanelProps) => ReactNode} props.panel Its content, which is mounted anew at each opening.
+ * @param {ReactNode} [props.banner] Shown whether or not the menu is open.
  * @param {ReactNode} [props.children] What the button shows.
  */
-export function Menu({ label, panel, children }) {
+export function Menu({ label, panel, banner, children }) {
   const { data: environment, error } = useResource(useShared().environment);
   const [isOpen, setOpen] = useState(false);
   const button = useRef(/** @type {HTMLButtonElement | null} */ (null));
@@ -142,5 +143,6 @@ export function Menu({ label, panel, children }) {
       children,
     ),
     isOpen && h(Panel, { label, button, dismiss: () => setOpen(false) }, content),
+    banner,
   );
 }

@@ -16,7 +16,7 @@ import { command, group, Menu } from "./menu.js";
 
 /**
  * The user's avatar, with a menu to manage the account, switch accounts and sign out. It shows nothing unless someone
- * is signed in.
+ * is signed in. In a support session it also shows a banner.
  * @param {{afterSignOutUrl?: string}} props Without it, the user stays on the page.
  * @returns {ReactElement | null}
  * @example
@@ -25,10 +25,33 @@ import { command, group, Menu } from "./menu.js";
 export function UserButton({ afterSignOutUrl }) {
   const t = useTranslate();
   const { user } = useUser();
+  const { session } = useAuth();
   if (!user) return null;
 
   const label = t("account.menu.label", { name: nameOf(user) || identifierOf(user) });
-  return h(Menu, { label, panel: (props) => h(Accounts, { ...props, user, afterSignOutUrl }) }, userAvatar(user));
+  const banner = session?.actor ? h(SupportBanner, { user }) : null;
+  /** @param {PanelProps} props */
+  const panel = (props) => h(Accounts, { ...props, user, afterSignOutUrl });
+
+  return h(Menu, { label, banner, panel }, userAvatar(user));
+}
+
+/**
+ * Reminds support that they see the app as someone else.
+ * @param {{user: User}} props
+ */
+function SupportBanner({ user }) {
+  const t = useTranslate();
+  const { keywheel } = useAuth();
+  const { run, error } = useAction();
+
+  return h(
+    "div",
+    { className: "kw-banner", role: "status" },
+    h("span", null, t("account.support.signed_in_as", { identifier: identifierOf(user) })),
+    linkOrButton("kw-button", () => run(() => keywheel.signOut()), t("sign_out.submit")),
+    errorNotice(error),
+  );
 }
 
 /** @param {User} user */

@@ -29,6 +29,13 @@ export const MENU_CSS = `
 .kw-who { flex: 1; display: grid; min-width: 0; line-height: 1.35; }
 .kw-who > .kw-muted { font-size: 0.8125rem; }
 
+.kw-banner {
+  position: fixed; z-index: 2147483647; inset: auto 8px 16px; display: flex; flex-wrap: wrap; align-items: center;
+  justify-content: center; gap: 8px 16px; width: fit-content; margin-inline: auto; padding: 8px 8px 8px 16px;
+  border: 2px solid var(--kw-bad); border-radius: calc(var(--kw-radius) * 1.5); background: var(--kw-surface);
+  box-shadow: var(--kw-lift); color: var(--kw-text); overflow-wrap: anywhere;
+}
+
 .kw-panel {
   position: fixed; inset: auto; width: min(21rem, 100vw - 16px); padding: 0; overflow: auto;
   border: 1px solid var(--kw-line); border-radius: calc(var(--kw-radius) * 1.5); background: var(--kw-surface);
