@@ -144,10 +144,32 @@ export async function fillFormat2(server) {
   return { ...facts, ...more };
 }
 
+/** The owner invites a colleague, which only the dashboard's form does. @param {Server} server */
+async function inviteOperator(server) {
+  const body = { identifier: "op@example.com", password: PASSWORD };
+  const signedIn = await server.call("POST /dashboard/v1/client/sign-ins", { body });
+  const cookie = signedIn.headers
+    .getSetCookie()
+    .map((line) => line.split(";")[0])
+    .join("; ");
+
+  const shown_for = signedIn.body.response.created_session_id;
+  const form = { shown_for, email_address: "new@example.com", role: "viewer", environments: "staging" };
+  await server.must("POST /dashboard/operators/new", { cookie, form });
+}
+
 /** Leaves a row in every table. @param {Server} server */
 export async function fillFormat3(server) {
   const facts = await fillFormat2(server);
   const verifier = await server.api("POST", "/verifiers", { name: "billing" });
 
-  return { ...facts, verifier };
+  const scoped_key = await server.apiKey("--scope", "users:read", "--expires-in", "3650d");
+  const ticket = { user_id: facts.user.id, actor: { sub: "agent-7" } };
+  const sign_in_token = await server.api("POST", "/sign-in-tokens", ticket);
+
+  const support = ["--email", "help@example.com", "--role", "support", "--environments", "staging"];
+  await server.cli(["operators", "create", ...support, "--password-stdin"], { stdin: PASSWORD });
+  await inviteOperator(server);
+
+  return { ...facts, verifier, scoped_key, sign_in_token };
 }

@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { ROOT } from "../../tests/support/keywheel.js";
+import * as dashboard from "../../tests/browser/support.js";
+import { PASSWORD, ROOT } from "../../tests/support/keywheel.js";
 import * as apps from "./support/apps.js";
 import * as outage from "./support/outage.js";
 import { run } from "./support/process.js";
@@ -48,6 +49,43 @@ test("the React and Express example", async (t) => {
     await apps.signIn(page, email);
     assert.deepEqual(await apps.callBackend(page), { user: user.id, organization: null });
     assert.deepEqual(errors, []);
+  });
+
+  await t.test("support finds out why a user is locked out, unlocks them, and sees the app as they do", async (t) => {
+    const email = newEmail();
+    const user = await dashboard.addUser(server, email);
+    for (let tries = 0; tries < 10; tries++) {
+      await server.call("POST /v1/client/sign-ins", { body: { identifier: email, password: "a-wrong-guess" } });
+    }
+    const role = ["--role", "support", "--environments", "default"];
+    await server.cli(["operators", "create", "--email", "help@example.com", ...role, "--password-stdin"], {
+      stdin: PASSWORD,
+    });
+    const page = await (await newProfile(t)).newPage();
+
+    await dashboard.signIn(page, `${server.url}/dashboard/env/default/users`, "help@example.com");
+    await dashboard.follow(page, "Locked");
+    await dashboard.follow(page, email);
+    assert.match(await dashboard.text(page), /too many wrong passwords[^]*Locked out after a wrong password/);
+    await dashboard.assertAccessible(page);
+
+    await dashboard.follow(page, "Unlock");
+    await dashboard.submit(page, "Unlock");
+    assert.match(await dashboard.text(page), /Nothing keeps them from signing in/);
+
+    await dashboard.follow(page, "Sign in as user");
+    await dashboard.submit(page, "Make the link", { redirect_url: origin });
+    await dashboard.follow(page, "Open it here");
+    await dashboard.submit(page, "Continue");
+    const { answer, claims } = await callAndInspect(page);
+    assert.equal(answer.user, user.id);
+    assert.match(claims.act.sub, /^user_/);
+
+    const banner = page.getByRole("status").filter({ hasText: `You are signed in as ${email} for support.` });
+    await dashboard.assertAccessible(page);
+    await banner.getByRole("button", { name: "Sign out" }).click();
+    await banner.waitFor({ state: "detached" });
+    assert.equal((await page.request.get(`${origin}/api/me`)).status(), 401);
   });
 
   await t.test("with a verifier key, a call after a change of role mints once and is repeated", async (t) => {

@@ -35,7 +35,7 @@ const TENANT_ROLES: [(OperatorRole, &str); 3] = [
         /users/{id}/addresses/{address}/edit /users/{id}/addresses/{address}/delete
         /users/{id}/passkeys/{passkey}/delete
         /invitations/new /invitations/{id}/revoke /lists/{list}/new /lists/{list}/{id}/delete
-        /organizations/new /organizations/{id}/edit /organizations/{id}/delete /organizations/{id}/add
+        /organizations/new /organizations/{id}/edit /organizations/{id}/metadata /organizations/{id}/delete /organizations/{id}/add
         /organizations/{id}/members/{user}/role /organizations/{id}/members/{user}/remove /organizations/{id}/invite
         /organizations/{id}/invitations/{invitation}/revoke
         /roles/new /roles/{id}/edit /roles/{id}/delete /roles/new-permission /roles/permissions/{id}/delete
@@ -385,7 +385,7 @@ fn fill_every_list(server: &TestServer) {
     server.create_user(BOB);
 
     let invitation = json!({"email_address": BOB, "role": "org:member"});
-    let provider = json!({"provider_key": "github", "kind": "preset", "client_id": "id", "client_secret": "secret"});
+    let provider = json!({"provider_key": "github", "provider_kind": "preset", "client_id": "id", "client_secret": "secret"});
     let resources = [
         (
             format!("/organizations/{organization}/invitations"),

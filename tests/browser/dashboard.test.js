@@ -6,6 +6,7 @@ import { PASSWORD } from "../support/keywheel.js";
 import { totp } from "../support/totp.js";
 import {
   OPERATOR,
+  addOperator,
   addUser,
   assertAccessible,
   enrol,
@@ -306,8 +307,8 @@ test("an operator's first day", async (t) => {
   });
 
   await t.test("once a second factor is required, an operator reaches nothing until they have one", async (t) => {
-    await page.goto(`${dashboard}/operators/new`);
-    await submit(page, "Add operator", { email_address: "second@example.com", password: PASSWORD });
+    await addOperator(server, "second@example.com");
+    await page.goto(`${dashboard}/operators/users`);
     await follow(page, "Sign-in rules");
     await page.getByLabel("Require a second factor").check();
     await submit(page, "Save changes");

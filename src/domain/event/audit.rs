@@ -364,10 +364,8 @@ fn of_embed(action: &str, embed: &Embed) -> AuditEntry {
 }
 
 fn of_endpoint(action: impl ToString, endpoint: &Endpoint) -> AuditEntry {
-    // The query is left out, because it may hold a token.
-    let url = endpoint.url.split('?').next();
     let data = json!({
-        "url": url,
+        "url": endpoint.url_without_query(),
         "enabled_event_types": *endpoint.event_types,
         "enabled": endpoint.enabled,
     });

@@ -195,6 +195,11 @@ impl Endpoint {
         }
     }
 
+    /// The URL for those who may see no secret, since its query may hold a token.
+    pub fn url_without_query(&self) -> &str {
+        self.url.split('?').next().unwrap_or_default()
+    }
+
     pub fn disable(&mut self, reason: &str, now: Millis) {
         self.enabled = false;
         self.disabled_reason = Some(reason.to_owned());

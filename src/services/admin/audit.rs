@@ -60,7 +60,9 @@ pub fn target_name(ctx: &Ctx, id: &str) -> Result<Option<String>> {
         Provider::PREFIX => name(ctx, id, |provider: Provider| provider.name),
         Embed::PREFIX => name(ctx, id, |embed: Embed| embed.name),
         JwtTemplate::PREFIX => name(ctx, id, |template: JwtTemplate| template.name),
-        Endpoint::PREFIX => name(ctx, id, |endpoint: Endpoint| endpoint.url),
+        Endpoint::PREFIX => name(ctx, id, |endpoint: Endpoint| {
+            endpoint.url_without_query().to_owned()
+        }),
         ListEntry::PREFIX => name(ctx, id, |entry: ListEntry| entry.identifier),
         _ => Ok(None),
     }

@@ -127,5 +127,9 @@ fn refused_messages(ctx: &Ctx, conn: &mut Conn, profile: &Profile) -> Result<Vec
         .filter_map(latest_on)
         .filter(|event| event.action != MessageOutcome::Sent.as_str());
 
-    Ok(refused.cloned().map(Box::new).map(Obstacle::MessageRefused).collect())
+    Ok(refused
+        .cloned()
+        .map(Box::new)
+        .map(Obstacle::MessageRefused)
+        .collect())
 }

@@ -15,8 +15,8 @@ pub fn list(page: &DashboardRequest, profile: &Profile) -> Html {
     let to = |rest: &str| page.url(&format!("/users/{}/addresses/{rest}", profile.user.id));
     let row = |address: &Address| {
         let buttons = html![
-            action(&to(&format!("{}/edit", address.id)), "Change"),
-            risky_action(&to(&format!("{}/delete", address.id)), "Remove"),
+            page.action(&to(&format!("{}/edit", address.id)), "Change"),
+            page.risky_action(&to(&format!("{}/delete", address.id)), "Remove"),
         ];
 
         [
@@ -37,7 +37,12 @@ pub fn list(page: &DashboardRequest, profile: &Profile) -> Html {
         if_empty,
     );
 
-    card("Addresses", "", action(&to("new"), "Add address"), rows)
+    card(
+        "Addresses",
+        "",
+        page.action(&to("new"), "Add address"),
+        rows,
+    )
 }
 
 pub fn add(page: &DashboardRequest) -> Result<Reply> {

@@ -20,7 +20,7 @@ pub fn invitations(page: &DashboardRequest) -> Result<Reply> {
         };
 
         let revoke = (status == InvitationStatus::Pending).then(|| {
-            risky_action(
+            page.risky_action(
                 &page.url(&format!("/invitations/{}/revoke", invitation.id)),
                 "Revoke",
             )
@@ -47,7 +47,9 @@ pub fn invitations(page: &DashboardRequest) -> Result<Reply> {
         panel(table),
     );
 
-    page.show(screen.with_actions(main_action(&page.url("/invitations/new"), "Invite someone")))
+    page.show(
+        screen.with_actions(page.main_action(&page.url("/invitations/new"), "Invite someone")),
+    )
 }
 
 pub fn invite(page: &DashboardRequest) -> Result<Reply> {
@@ -106,7 +108,7 @@ pub fn entries(page: &DashboardRequest) -> Result<Reply> {
         [
             entry.identifier.as_str().into(),
             page.when(entry.created_at),
-            risky_action(&to(&format!("{}/delete", entry.id)), "Remove"),
+            page.risky_action(&to(&format!("{}/delete", entry.id)), "Remove"),
         ]
     };
 
@@ -135,7 +137,7 @@ pub fn entries(page: &DashboardRequest) -> Result<Reply> {
         html![tabs(ListKind::ALL.iter().map(tab)), panel(table)],
     );
 
-    page.show(screen.with_actions(main_action(&to("new"), "Add entry")))
+    page.show(screen.with_actions(page.main_action(&to("new"), "Add entry")))
 }
 
 pub fn add_entry(page: &DashboardRequest) -> Result<Reply> {

@@ -52,7 +52,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let table = page.paged(&keys, headings, row, if_empty);
 
     let about = "For your servers only. A secret key opens the Backend API; an access key impersonates users.";
-    let create = main_action(&page.url("/api-keys/new"), "Create key");
+    let create = page.main_action(&page.url("/api-keys/new"), "Create key");
 
     page.show(Screen::new("API keys", about, panel(table)).with_actions(create))
 }

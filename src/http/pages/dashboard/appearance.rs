@@ -23,16 +23,16 @@ pub fn around(page: &DashboardRequest, form: Html) -> Html {
 
     let logo_actions = html![
         has_logo.then(|| image(&page.url("/logo/preview"), "The logo")),
-        button(&page.url("/logo"), "Upload"),
-        has_logo.then(|| risky_action(&page.url("/logo/remove"), "Remove")),
+        page.button(&page.url("/logo"), "Upload"),
+        has_logo.then(|| page.risky_action(&page.url("/logo/remove"), "Remove")),
     ];
 
     let previews = html![
-        button(
+        page.button(
             &format!("{}/sign-in", env.location.url),
             "Open the sign-in page"
         ),
-        action(&page.url("/test-mail"), "Send a test mail")
+        page.action(&page.url("/test-mail"), "Send a test mail")
     ];
 
     let about_logo = "Shown on the hosted pages, in the components and in mail.";

@@ -77,10 +77,9 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         panel(table),
     );
 
-    page.show(screen.with_actions(main_action(
-        &page.url("/applications/new"),
-        "Add application",
-    )))
+    page.show(
+        screen.with_actions(page.main_action(&page.url("/applications/new"), "Add application")),
+    )
 }
 
 fn who_gets_in(page: &DashboardRequest, policy: &Policy) -> Html {
@@ -196,9 +195,9 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     };
     let has_secret = application.is_managed() && !application.is_public();
     let actions = html![
-        button(&to("/edit"), edit_label),
-        has_secret.then(|| action(&to("/secret"), "Rotate secret")),
-        risky_action(&to("/delete"), "Delete"),
+        page.button(&to("/edit"), edit_label),
+        has_secret.then(|| page.action(&to("/secret"), "Rotate secret")),
+        page.risky_action(&to("/delete"), "Delete"),
     ];
 
     page.show(

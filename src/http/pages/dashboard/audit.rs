@@ -168,11 +168,10 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let headings = ["Action", "Actor", "Target", "Time"];
     let table = page.paged(&events, headings, |named| row(page, named), if_empty);
 
-    let search = page.search_boxes(&[
-        ("q", "Address, action, id, or by:<id>"),
-        ("from", "From"),
-        ("to", "To"),
-    ]);
+    let search = page.search_form(
+        &[("q", "Address, action, id, or by:<id>")],
+        &[("from", "From"), ("to", "To")],
+    );
     let body = html![search, panel(table)];
 
     if page.acting.env.is_operators() {
@@ -215,7 +214,7 @@ pub fn timeline(page: &DashboardRequest, user: &Id<User>) -> Result<Html> {
         empty("Nothing recent", ""),
     );
 
-    let all = button(
+    let all = page.button(
         &with_param(&page.url("/audit"), "q", user.as_str()),
         "See all",
     );

@@ -13,6 +13,15 @@ impl DashboardRequest<'_> {
         self.url(&format!("/webhooks/{id}{rest}"))
     }
 
+    /// Where an endpoint's calls go, as far as this operator may know.
+    pub(super) fn receiver_url<'e>(&self, endpoint: &'e Endpoint) -> &'e str {
+        if self.is_admin() {
+            &endpoint.url
+        } else {
+            endpoint.url_without_query()
+        }
+    }
+
     fn delivery_url(&self, delivery: &Delivery, rest: &str) -> String {
         self.url(&format!("/webhooks/deliveries/{}{rest}", delivery.id))
     }
@@ -73,8 +82,8 @@ pub fn of_endpoint(page: &DashboardRequest, endpoint: &Endpoint) -> Result<Html>
 
     let about = "Kept for 7 days after they succeed, and otherwise for 30.";
     let actions = html![
-        action(&to("/test"), "Send test event"),
-        action(&to("/replay-failed"), "Replay failures")
+        page.action(&to("/test"), "Send test event"),
+        page.action(&to("/replay-failed"), "Replay failures")
     ];
 
     Ok(html![
@@ -92,7 +101,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let details = facts([
         ("Status", status(&delivery)),
         ("Next try", next_try.into()),
-        ("Endpoint", code(&endpoint.url)),
+        ("Endpoint", code(page.receiver_url(&endpoint))),
         ("Event id", copyable(delivery.event_id.as_str())),
         ("Body", json_text(&delivery.body)),
     ]);
@@ -121,7 +130,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         page.endpoint_url(&delivery.endpoint_id, ""),
     );
 
-    page.show(screen.with_actions(action(&page.delivery_url(&delivery, "/replay"), "Replay")))
+    page.show(screen.with_actions(page.action(&page.delivery_url(&delivery, "/replay"), "Replay")))
 }
 
 pub fn replay(page: &DashboardRequest) -> Result<Reply> {

@@ -25,8 +25,8 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
                 domains
             },
             html![
-                action(&to("edit"), "Edit"),
-                risky_action(&to("delete"), "Delete")
+                page.action(&to("edit"), "Edit"),
+                page.risky_action(&to("delete"), "Delete")
             ],
         ]
     };
@@ -46,7 +46,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let about = "Widgets on other pages that know who is signed in there.";
     let screen = Screen::new("Embeds", about, html![panel(table), secret_card(page)]);
 
-    page.show(screen.with_actions(main_action(&page.url("/embeds/new"), "Create embed")))
+    page.show(screen.with_actions(page.main_action(&page.url("/embeds/new"), "Create embed")))
 }
 
 fn secret_card(page: &DashboardRequest) -> Html {
@@ -56,11 +56,11 @@ fn secret_card(page: &DashboardRequest) -> Html {
     let (status, button) = match env.embed_secret {
         Some(_) => (
             badge(Tone::Good, "Set"),
-            risky_action(&url, "Rotate secret"),
+            page.risky_action(&url, "Rotate secret"),
         ),
         None => (
             badge(Tone::Warn, "Not created yet"),
-            action(&url, "Create secret"),
+            page.action(&url, "Create secret"),
         ),
     };
     let body = facts([("Secret", status), ("Tenant id", copyable(env.id.as_str()))]);

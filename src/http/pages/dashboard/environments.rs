@@ -32,7 +32,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
 
     let about =
         "Each has its own users, sessions, keys and settings. Nothing crosses from one to another.";
-    let create = main_action(&page.link("/environments/new"), "Create environment");
+    let create = page.main_action(&page.link("/environments/new"), "Create environment");
 
     page.show(Screen::new("Environments", about, panel(table)).with_actions(create))
 }

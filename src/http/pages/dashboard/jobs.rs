@@ -25,7 +25,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
                 page.when(state.next_run_at.max(page.ctx.now())),
                 group("time", code(job.schedule)),
             ),
-            action(&page.url(&format!("/jobs/{}/run", job.name)), "Run now"),
+            page.action(&page.url(&format!("/jobs/{}/run", job.name)), "Run now"),
         ])
     };
 

@@ -22,7 +22,7 @@ fn published_keys_card(page: &DashboardRequest) -> Html {
             KeyStatus::Next => html!["Starts signing ", rotation()],
             _ => html!["Leaves the JWKS ", key.retire_at.map(|at| page.when(at))],
         };
-        let revoke = risky_action(&page.url(&format!("/keys/{}/revoke", key.id)), "Revoke");
+        let revoke = page.risky_action(&page.url(&format!("/keys/{}/revoke", key.id)), "Revoke");
 
         [
             copyable(key.id.as_str()),
@@ -36,7 +36,12 @@ fn published_keys_card(page: &DashboardRequest) -> Html {
     let table = table(page, headings, rows, Html::default());
 
     let jwks_url = format!("{}/.well-known/jwks.json", env.location.url);
-    card("Published keys", "", button(&jwks_url, "View JWKS"), table)
+    card(
+        "Published keys",
+        "",
+        page.button(&jwks_url, "View JWKS"),
+        table,
+    )
 }
 
 fn timeline_card(page: &DashboardRequest) -> Html {
@@ -45,7 +50,7 @@ fn timeline_card(page: &DashboardRequest) -> Html {
 
     let about =
         format!("A new key takes over every {cadence}. Verifiers know it long before it signs.");
-    let change = button(&page.settings_url("keys"), "Change schedule");
+    let change = page.button(&page.settings_url("keys"), "Change schedule");
 
     card(
         "Timeline",
@@ -62,8 +67,8 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         published_keys_card(page)
     ];
     let actions = html![
-        action(&page.url("/keys/import"), "Import key"),
-        main_action(&page.url("/keys/rotate"), "Rotate now")
+        page.action(&page.url("/keys/import"), "Import key"),
+        page.main_action(&page.url("/keys/rotate"), "Rotate now")
     ];
 
     page.show(

@@ -66,10 +66,10 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         html![page.search_box("Name, slug or id"), panel(table)],
     );
 
-    page.show(screen.with_actions(main_action(
-        &page.url("/organizations/new"),
-        "Create organization",
-    )))
+    page.show(
+        screen
+            .with_actions(page.main_action(&page.url("/organizations/new"), "Create organization")),
+    )
 }
 
 /// The limit, and who can change it.
@@ -118,8 +118,8 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         ("Created", page.when(organization.created_at)),
     ]);
     let edit_buttons = html![
-        action(&to("/edit"), "Edit"),
-        action(&to("/metadata"), "Edit metadata")
+        page.action(&to("/edit"), "Edit"),
+        page.action(&to("/metadata"), "Edit metadata")
     ];
 
     let body = html![
@@ -129,7 +129,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         invitations_card(page, &organization)?,
     ];
     let screen = Screen::new(&organization.name, "", body)
-        .with_actions(risky_action(&to("/delete"), "Delete"));
+        .with_actions(page.risky_action(&to("/delete"), "Delete"));
 
     page.show(screen.under("Organizations", page.url("/organizations")))
 }
@@ -151,8 +151,8 @@ fn members_card(page: &DashboardRequest, organization: &Organization) -> Result<
         let user_id = &member.membership.user_id;
         let to = |verb| url(page, organization, &format!("/members/{user_id}/{verb}"));
         let buttons = html![
-            action(&to("role"), "Change role"),
-            risky_action(&to("remove"), "Remove")
+            page.action(&to("role"), "Change role"),
+            page.risky_action(&to("remove"), "Remove")
         ];
 
         [
@@ -168,7 +168,7 @@ fn members_card(page: &DashboardRequest, organization: &Organization) -> Result<
     );
     let table = page.paged(&members, ["Member", "Role", "Joined", ""], row, if_empty);
 
-    let add = action(&url(page, organization, "/add"), "Add member");
+    let add = page.action(&url(page, organization, "/add"), "Add member");
     Ok(card("Members", "", add, table))
 }
 
@@ -190,13 +190,13 @@ fn invitations_card(page: &DashboardRequest, organization: &Organization) -> Res
         [
             listed.invitation.email_address.as_str().into(),
             listed.role.name.as_str().into(),
-            risky_action(&revoke_url, "Revoke"),
+            page.risky_action(&revoke_url, "Revoke"),
         ]
     });
     let table = table(page, ["Address", "Role", ""], rows, Html::default());
 
     let about = format!("{} pending.", pending.total);
-    let invite = action(&to("/invite"), "Invite");
+    let invite = page.action(&to("/invite"), "Invite");
 
     Ok(card("Invitations", &about, invite, table))
 }

@@ -52,7 +52,8 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         page.warnings(),
         figures(page, users.total)?,
         cards,
-        first_steps::before_production(page),
+        page.is_admin()
+            .then(|| first_steps::before_production(page)),
     ];
     let about = format!("{}, a {} environment.", ctx.env.settings.name, ctx.env.kind);
 

@@ -51,7 +51,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
 fn add_provider_card(page: &DashboardRequest) -> Html {
     let added = &page.acting.env.providers;
     let add_button =
-        |kind: &str, name: &str| button(&page.url(&format!("/providers/new/{kind}")), name);
+        |kind: &str, name: &str| page.button(&page.url(&format!("/providers/new/{kind}")), name);
 
     let mut buttons = Vec::new();
     for preset in Preset::ALL {
@@ -114,9 +114,9 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
 
     let to = |rest| url(page, provider, rest);
     let actions = html![
-        action(&to("/test"), "Test"),
-        button(&to("/edit"), "Edit"),
-        risky_action(&to("/delete"), "Delete")
+        page.action(&to("/test"), "Test"),
+        page.button(&to("/edit"), "Edit"),
+        page.risky_action(&to("/delete"), "Delete")
     ];
     let screen = Screen::new(
         &provider.name,
@@ -245,7 +245,7 @@ pub fn test(page: &DashboardRequest) -> Result<Reply> {
                     .collect()
             };
 
-            let body = html![verdict, group("buttons", button(&back, "Back"))];
+            let body = html![verdict, group("buttons", page.button(&back, "Back"))];
             page.show(Screen::sheet(&title, about, body))
         })
 }

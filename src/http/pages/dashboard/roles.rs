@@ -11,7 +11,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let body = html![panel(roles_table(page)?), permissions_card(page)?];
     let screen = Screen::new("Roles", "What a member of an organization may do.", body);
 
-    page.show(screen.with_actions(main_action(&page.url("/roles/new"), "Create role")))
+    page.show(screen.with_actions(page.main_action(&page.url("/roles/new"), "Create role")))
 }
 
 fn roles_table(page: &DashboardRequest) -> Result<Html> {
@@ -20,13 +20,13 @@ fn roles_table(page: &DashboardRequest) -> Result<Html> {
     let rows = roles.iter().map(|role| {
         let to = |verb| page.url(&format!("/roles/{}/{verb}", role.id));
         let default = role.is_default.then(|| badge(Tone::Info, "Default"));
-        let delete = delete_button(role.is_system, &to("delete"));
+        let delete = delete_button(page, role.is_system, &to("delete"));
 
         [
             html![role.name.as_str(), " ", default],
             code(&role.key),
             role.permissions.len().to_string().into(),
-            html![delete, action(&to("edit"), "Edit")],
+            html![delete, page.action(&to("edit"), "Edit")],
         ]
     });
 
@@ -47,23 +47,23 @@ fn permissions_card(page: &DashboardRequest) -> Result<Html> {
         [
             permission.name.as_str().into(),
             code(&permission.key),
-            delete_button(is_system_key(&permission.key), &delete_url),
+            delete_button(page, is_system_key(&permission.key), &delete_url),
         ]
     });
     let table = table(page, ["Permission", "Key", ""], rows, Html::default());
 
     let about = "Add your own, and check for them in your backend.";
-    let create = action(&page.url("/roles/new-permission"), "Create permission");
+    let create = page.action(&page.url("/roles/new-permission"), "Create permission");
 
     Ok(card("Permissions", about, create, table))
 }
 
 /// What is built in can't be deleted, so a badge stands in the button's place.
-fn delete_button(is_built_in: bool, url: &str) -> Html {
+fn delete_button(page: &DashboardRequest, is_built_in: bool, url: &str) -> Html {
     if is_built_in {
         badge(Tone::Plain, "Built in")
     } else {
-        risky_action(url, "Delete")
+        page.risky_action(url, "Delete")
     }
 }
 

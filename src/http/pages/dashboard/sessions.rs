@@ -50,7 +50,7 @@ fn row(page: &DashboardRequest, listed: &SessionDetail, is_one_user: bool) -> [H
     let revoke_url = page.url(&format!("/sessions/{}/revoke{from}", session.id));
     let revoke = session
         .is_live(page.ctx.now())
-        .then(|| risky_action(&revoke_url, "Revoke"));
+        .then(|| page.risky_action(&revoke_url, "Revoke"));
 
     [
         owner,

@@ -146,12 +146,14 @@ pub fn edit(page: &DashboardRequest) -> Result<Reply> {
 
     let instance = Instance::new(env, env.settings.0.clone());
     let current = serde_json::to_value(instance).map_err(Error::fault)?;
-    let form = Form::editing(
-        "Settings",
-        "Changes reach every node at once.",
-        "Save changes",
-    )
-    .fields(settings.iter().map(|setting| setting.field(&current)));
+    let about = if page.is_admin() {
+        "Changes reach every node at once."
+    } else {
+        "An admin can change these."
+    };
+    let form = Form::editing("Settings", about, "Save changes")
+        .read_only(!page.is_admin())
+        .fields(settings.iter().map(|setting| setting.field(&current)));
 
     form.run_in(
         page,

@@ -50,6 +50,13 @@ const REQUIRE_MFA: Setting = setting(
     "Anyone without a second factor must set one up at their next sign-in.",
 );
 
+const AUDIT_RETENTION: Setting = setting(
+    "audit.retention_days",
+    Number,
+    "Days that the audit log is kept",
+    "Older events are deleted within the hour.",
+);
+
 const MAX_ATTEMPTS: Setting = setting(
     "lockout.max_attempts",
     Number,
@@ -93,6 +100,7 @@ pub const FOR_OPERATORS: &[Setting] = &[
     MAX_ATTEMPTS,
     LOCKOUT,
     NOTICES,
+    AUDIT_RETENTION,
 ];
 
 /// Each tab's name in the query, its label and its settings.
@@ -107,6 +115,7 @@ pub const SECTIONS: [(&str, &str, &[Setting]); 8] = [
              Browser sessions work only on the same site as this environment."),
         setting("cookie_domain", OptionalText, "Cookie domain",
             "Shares the __session cookie with subdomains. It must cover this environment's host."),
+        AUDIT_RETENTION,
     ]),
     ("appearance", "Appearance", &[
         setting("appearance.color_primary", Color, "Colour",

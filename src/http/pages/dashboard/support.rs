@@ -46,7 +46,7 @@ pub fn sign_in_as(page: &DashboardRequest) -> Result<Reply> {
 
         let about = "This link works once, within ten minutes. To keep your own session in the app, open it in a \
             private window.";
-        let buttons = html![button(url, "Open it here"), button(&back, "Back")];
+        let buttons = html![page.button(url, "Open it here"), page.button(&back, "Back")];
         page.show(Screen::sheet(&title, about, html![snippet(url), group("buttons", buttons)]))
     })
 }

@@ -41,13 +41,13 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         html![panel(table), presets_card(page)],
     );
 
-    page.show(screen.with_actions(main_action(&page.url("/templates/new"), "Create template")))
+    page.show(screen.with_actions(page.main_action(&page.url("/templates/new"), "Create template")))
 }
 
 fn presets_card(page: &DashboardRequest) -> Html {
     let start_from = |preset: &presets::Preset| {
         let url = with_param(&page.url("/templates/new"), "preset", preset.name);
-        action(&url, preset.product)
+        page.action(&url, preset.product)
     };
     let buttons: Html = presets::ALL.iter().map(start_from).collect();
 
@@ -143,8 +143,8 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     );
 
     let actions = html![
-        action(&url(page, &template, "/edit"), "Edit"),
-        risky_action(&url(page, &template, "/delete"), "Delete")
+        page.action(&url(page, &template, "/edit"), "Edit"),
+        page.risky_action(&url(page, &template, "/delete"), "Delete")
     ];
     let screen = Screen::new(&template.name, "", html![warnings, panel(details), preview]);
 

@@ -141,7 +141,7 @@ fn passkeys_and_linked_accounts(page: &DashboardRequest, profile: &Profile) -> R
     let ctx = &page.acting;
     let user = &profile.user.id;
     let remove = |rest: String, label| {
-        risky_action(&page.url(&format!("/users/{user}/{rest}/delete")), label)
+        page.risky_action(&page.url(&format!("/users/{user}/{rest}/delete")), label)
     };
 
     let passkeys = passkey_table(page, &ctx.env, &passkeys::list(ctx, user)?, |passkey| {

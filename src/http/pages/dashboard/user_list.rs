@@ -27,9 +27,9 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         body,
     );
     let actions = html![
-        button(&page.url("/users/import"), "Import"),
-        button(&page.url("/users/export"), "Export"),
-        main_action(&page.url("/users/new"), "Create user")
+        page.button(&page.url("/users/import"), "Import"),
+        page.button(&page.url("/users/export"), "Export"),
+        page.main_action(&page.url("/users/new"), "Create user")
     ];
 
     page.show(screen.with_actions(actions))

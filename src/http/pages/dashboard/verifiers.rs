@@ -23,7 +23,7 @@ pub fn verifiers_card(page: &DashboardRequest) -> Result<Html> {
             link(&url("edit"), verifier.name.as_str()),
             standing(verifier, &env.ring),
             page.when(verifier.last_seen_at.unwrap_or_default()),
-            risky_action(&url("delete"), "Delete"),
+            page.risky_action(&url("delete"), "Delete"),
         ]
     });
     let if_empty = empty(
@@ -38,7 +38,7 @@ pub fn verifiers_card(page: &DashboardRequest) -> Result<Html> {
     );
 
     let about = summary(page, &all);
-    let add = action(&page.url("/keys/verifiers/new"), "Add verifier");
+    let add = page.action(&page.url("/keys/verifiers/new"), "Add verifier");
 
     Ok(html![
         revoked_key_notes(page, &all)?,

@@ -35,7 +35,10 @@ fn event_types(endpoint: &Endpoint) -> Html {
 
 pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let row = |endpoint: &Endpoint| {
-        let to_endpoint = link(&page.endpoint_url(&endpoint.id, ""), endpoint.url.as_str());
+        let to_endpoint = link(
+            &page.endpoint_url(&endpoint.id, ""),
+            page.receiver_url(endpoint),
+        );
         [to_endpoint, event_types(endpoint), status(page, endpoint)]
     };
 
@@ -52,7 +55,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         panel(table),
     );
 
-    page.show(screen.with_actions(main_action(&page.url("/webhooks/new"), "Add endpoint")))
+    page.show(screen.with_actions(page.main_action(&page.url("/webhooks/new"), "Add endpoint")))
 }
 
 fn disabled_note(endpoint: &Endpoint) -> Option<Html> {
@@ -81,7 +84,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let endpoint = endpoints::get(&page.acting, &page.id())?;
 
     let details = facts([
-        ("URL", copyable(&endpoint.url)),
+        ("URL", copyable(page.receiver_url(&endpoint))),
         ("Status", status(page, &endpoint)),
         (
             "First failure",
@@ -99,9 +102,9 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
 
     let to = |rest| page.endpoint_url(&endpoint.id, rest);
     let actions = html![
-        action(&to("/edit"), "Edit"),
-        action(&to("/secret"), "Rotate secret"),
-        risky_action(&to("/delete"), "Delete")
+        page.action(&to("/edit"), "Edit"),
+        page.action(&to("/secret"), "Rotate secret"),
+        page.risky_action(&to("/delete"), "Delete")
     ];
 
     page.show(

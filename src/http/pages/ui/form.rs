@@ -24,6 +24,7 @@ pub struct Form {
     submit: String,
     is_risky: bool,
     is_edit: bool,
+    is_read_only: bool,
     /// The name and label of a second button, which skips the browser's checks.
     other_submit: Option<(&'static str, String)>,
     /// The second button's label while the script makes the user wait. The script fills in `{seconds}`.
@@ -91,6 +92,14 @@ impl Form {
     pub fn fields(mut self, fields: impl IntoIterator<Item = Field>) -> Self {
         self.fields.extend(fields);
         self
+    }
+
+    /// Shows the values, with no way to change or send them.
+    pub fn read_only(self, is_read_only: bool) -> Self {
+        Self {
+            is_read_only,
+            ..self
+        }
     }
 
     pub fn before(self, before: Html) -> Self {

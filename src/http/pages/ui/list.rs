@@ -25,6 +25,7 @@ enum List<'a> {
     Search {
         /// The parameter, label and value of each.
         boxes: Vec<(&'a str, &'a str, &'a str)>,
+        dates: Vec<(&'a str, &'a str, &'a str)>,
         kept: Vec<(&'a str, &'a str)>,
     },
     Tabs(Vec<Link>),
@@ -115,19 +116,35 @@ impl PageRequest<'_> {
 
     /// One form with a box for each parameter, which comes with its label.
     pub fn search_boxes(&self, boxes: &[(&str, &str)]) -> Html {
-        let is_replaced =
-            |name: &str| name == "page" || boxes.iter().any(|(param, _)| *param == name);
+        self.search_form(boxes, &[])
+    }
+
+    /// As [`PageRequest::search_boxes`], with a date picker for each of `dates`.
+    pub fn search_form(&self, boxes: &[(&str, &str)], dates: &[(&str, &str)]) -> Html {
+        let is_replaced = |name: &str| {
+            name == "page" || boxes.iter().chain(dates).any(|(param, _)| *param == name)
+        };
         let kept = self
             .query
             .pairs()
             .filter(|(name, _)| !is_replaced(name))
             .collect();
-        let boxes = boxes
-            .iter()
-            .map(|(param, label)| (*param, *label, self.query.get(param)))
-            .collect();
 
-        Html::of(&List::Search { boxes, kept })
+        Html::of(&List::Search {
+            boxes: self.with_values(boxes),
+            dates: self.with_values(dates),
+            kept,
+        })
+    }
+
+    fn with_values<'v>(
+        &'v self,
+        inputs: &[(&'v str, &'v str)],
+    ) -> Vec<(&'v str, &'v str, &'v str)> {
+        inputs
+            .iter()
+            .map(|&(param, label)| (param, label, self.query.get(param)))
+            .collect()
     }
 
     /// The order that a [`PageRequest::time_heading`] asked for: a field, after `-` to descend.

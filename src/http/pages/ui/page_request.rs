@@ -255,6 +255,7 @@ impl<'a> PageRequest<'a> {
             problem: problem.as_deref(),
             nav: self.nav.as_ref(),
             shown_for: self.shown_for.as_deref(),
+            banner: self.banner.as_deref(),
             notice: notice.as_deref(),
             destination: self.destination.as_deref(),
             ..Shell::of(&self.ctx.env)
