@@ -405,7 +405,7 @@ fn fill_every_list(server: &TestServer) {
         ),
         (
             "/roles".into(),
-            json!({"key": "org:billing", "name": "Billing"}),
+            json!({"key": "org:billing", "name": "Billing", "permissions": []}),
         ),
         ("/oauth-providers".into(), provider),
         ("/jwt-templates".into(), json!({"name": "db"})),

@@ -163,7 +163,7 @@ fn it_gets_no_template_token_grant_known_browser_or_grace() {
             .redirected_with()["error"],
         "access_denied"
     );
-    assert_eq!(support.get("/oauth/device").status, 403);
+    assert_eq!(support.get("/device").status, 403);
     assert_eq!(support.cookie("__device"), None);
     assert_eq!(support.cookie("__grace"), None);
 }

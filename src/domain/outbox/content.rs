@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::MessageKind;
-use crate::domain::Catalogue;
 use crate::domain::users::address::Channel;
+use crate::domain::{Catalogue, Text, text};
 
 /// Stored as JSON, which nodes of different releases share during an upgrade. So a message is worded when it is queued,
 /// no field is ever removed, and a new field is optional.
@@ -67,13 +67,13 @@ impl Content {
     }
 
     /// The label of that button.
-    pub fn action_label<'a>(&self, catalogue: &'a Catalogue) -> &'a str {
+    pub fn action_label(&self) -> Text {
         if self.kind.as_deref() == Some("password_reset_link") {
-            catalogue.get("mail.password_reset_link.button")
+            text!("mail.password_reset_link.button")
         } else if self.link.is_some() {
-            catalogue.get("mail.invitation.button")
+            text!("mail.invitation.button")
         } else {
-            catalogue.get("mail.security_notice.button")
+            text!("mail.security_notice.button")
         }
     }
 

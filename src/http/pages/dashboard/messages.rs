@@ -14,7 +14,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         let action = content.action_url().map(|url| {
             group(
                 "buttons",
-                page.button(url, content.action_label(page.catalogue())),
+                page.button(url, &page.say(&content.action_label())),
             )
         });
 
