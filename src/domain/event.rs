@@ -126,6 +126,7 @@ pub enum Event<'a> {
     RoleUpdated(&'a Role),
     RoleDeleted(&'a Role),
     PermissionCreated(&'a Permission),
+    PermissionUpdated(&'a Permission),
     PermissionDeleted(&'a Permission),
 
     /// Each ring is as the change left it.

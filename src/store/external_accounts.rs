@@ -47,6 +47,10 @@ pub fn any_at(conn: &mut Conn, provider: &Provider) -> Result<bool> {
     Ok(first.optional()?.is_some())
 }
 
+pub fn count_at(conn: &mut Conn, provider: &Provider) -> Result<i64> {
+    Ok(at_provider(provider).count().get_result(conn)?)
+}
+
 /// Returns the users who had one.
 pub fn delete_all_at(conn: &mut Conn, provider: &Provider) -> Result<Vec<String>> {
     let mut users: Vec<String> = diesel::delete(at_provider(provider))

@@ -164,6 +164,10 @@ impl Event<'_> {
                 let data = json!({"key": permission.key});
                 entry("permission.created", &permission.id, data)
             }
+            Self::PermissionUpdated(permission) => {
+                let data = json!({"key": permission.key});
+                entry("permission.updated", &permission.id, data)
+            }
             Self::PermissionDeleted(permission) => {
                 let data = json!({"key": permission.key});
                 entry("permission.deleted", &permission.id, data)

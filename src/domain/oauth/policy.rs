@@ -97,6 +97,11 @@ impl Policy {
         self.allowed_roles.is_empty() && self.allowed_organization_ids.is_empty()
     }
 
+    pub fn allows_same_users_as(&self, other: &Self) -> bool {
+        self.allowed_roles == other.allowed_roles
+            && self.allowed_organization_ids == other.allowed_organization_ids
+    }
+
     /// Whether the user gets in whatever organizations they are in.
     pub fn allows_by_role(&self, user: &User) -> bool {
         self.is_open_to_all()

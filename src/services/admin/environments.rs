@@ -178,39 +178,80 @@ fn parse_host(app: &App, typed: &str) -> Result<String> {
 
 /// Merges `patch` deeply into the settings. The read-only fields may be sent back unchanged.
 pub fn update_settings(ctx: &Ctx, patch: &Map<String, Value>) -> Result<Settings> {
-    let env = &ctx.env;
-    let mut patch = without_read_only_fields(env, patch)?;
-    let logo = LogoChange::take_from(ctx, &mut patch)?;
-
-    let expected = env.settings.patched(&patch)?;
-    if expected.passkeys != env.settings.passkeys && expected.passkeys.rp_id.is_some() {
-        passkey::rp_id(&expected.passkeys, &env.location)?;
-    }
-
-    // Making a key is slow, so it happens before the transaction, for the settings that we expect.
-    let needs_new_key = KeyMaterial::spec(&expected) != KeyMaterial::spec(&env.settings);
-    let material = if needs_new_key {
-        Some(KeyMaterial::generate(&expected)?)
-    } else {
-        None
-    };
+    let change = SettingsChange::checked(ctx, patch)?;
+    let new_key = change.generate_key(ctx)?;
 
     signing_keys::change_and_publish(ctx, |tx, environment| {
+        change.save(ctx, tx, environment, new_key.as_ref())
+    })
+}
+
+/// A patch of the settings that has passed every check.
+pub(crate) struct SettingsChange {
+    patch: Map<String, Value>,
+    logo: LogoChange,
+    /// The result, unless someone else changes the settings first.
+    pub expected: Settings,
+}
+
+impl SettingsChange {
+    pub fn checked(ctx: &Ctx, patch: &Map<String, Value>) -> Result<Self> {
+        let env = &ctx.env;
+        let mut patch = without_read_only_fields(env, patch)?;
+        let logo = LogoChange::take_from(ctx, &mut patch)?;
+
+        let expected = env.settings.patched(&patch)?;
+        if expected.passkeys != env.settings.passkeys && expected.passkeys.rp_id.is_some() {
+            passkey::rp_id(&expected.passkeys, &env.location)?;
+        }
+
+        Ok(Self {
+            patch,
+            logo,
+            expected,
+        })
+    }
+
+    pub fn shortens_sessions(&self, ctx: &Ctx) -> bool {
+        has_shorter_sessions(&self.expected, &ctx.env.settings)
+    }
+
+    pub fn needs_new_key(&self, ctx: &Ctx) -> bool {
+        KeyMaterial::spec(&self.expected) != KeyMaterial::spec(&ctx.env.settings)
+    }
+
+    /// Making a key is slow, so it happens before the transaction, for the settings that we expect.
+    pub fn generate_key(&self, ctx: &Ctx) -> Result<Option<KeyMaterial>> {
+        if !self.needs_new_key(ctx) {
+            return Ok(None);
+        }
+
+        KeyMaterial::generate(&self.expected).map(Some)
+    }
+
+    /// The transaction must be one of [`signing_keys::change_and_publish`].
+    pub fn save(
+        &self,
+        ctx: &Ctx,
+        tx: &mut Conn,
+        environment: &mut Environment,
+        new_key: Option<&KeyMaterial>,
+    ) -> Result<Settings> {
         let now = ctx.now();
         let old = environment.settings.0.clone();
-        let new = old.patched(&patch)?;
+        let new = old.patched(&self.patch)?;
 
         apply_to_sessions(ctx, tx, environment, &new, now)?;
         if new.organizations != old.organizations {
             authority::review_invitations(ctx, tx, None, &new.organizations)?;
         }
 
-        logo.apply(ctx, tx)?;
+        self.logo.apply(ctx, tx)?;
         environment.change_settings(new.clone(), now);
 
         if KeyMaterial::spec(&new) != KeyMaterial::spec(&old) {
-            let is_as_expected = KeyMaterial::spec(&new) == KeyMaterial::spec(&expected);
-            let Some(fresh) = material.as_ref().filter(|_| is_as_expected) else {
+            let is_as_expected = KeyMaterial::spec(&new) == KeyMaterial::spec(&self.expected);
+            let Some(fresh) = new_key.filter(|_| is_as_expected) else {
                 return Err(
                     Code::Conflict.because("The key settings changed meanwhile. Try again.")
                 );
@@ -219,9 +260,9 @@ pub fn update_settings(ctx: &Ctx, patch: &Map<String, Value>) -> Result<Settings
             signing_keys::replace_next(ctx, tx, environment, fresh)?;
         }
 
-        ctx.record(tx, Event::SettingsUpdated(&patch))?;
+        ctx.record(tx, Event::SettingsUpdated(&self.patch))?;
         Ok(new)
-    })
+    }
 }
 
 /// Removes the fields that a reply has besides the settings, and refuses a change to one of them.
@@ -244,6 +285,11 @@ fn without_read_only_fields(env: &Env, patch: &Map<String, Value>) -> Result<Map
     Ok(patch)
 }
 
+fn has_shorter_sessions(new: &Settings, old: &Settings) -> bool {
+    new.sessions.inactivity_timeout_seconds < old.sessions.inactivity_timeout_seconds
+        || new.sessions.lifetime_seconds < old.sessions.lifetime_seconds
+}
+
 /// Brings the sessions that already exist under the new settings.
 fn apply_to_sessions(
     ctx: &Ctx,
@@ -253,11 +299,8 @@ fn apply_to_sessions(
     now: Millis,
 ) -> Result<()> {
     let old = &environment.settings;
-    let timeout = new.sessions.inactivity_timeout_seconds;
-    let lifetime = new.sessions.lifetime_seconds;
 
-    if timeout < old.sessions.inactivity_timeout_seconds || lifetime < old.sessions.lifetime_seconds
-    {
+    if has_shorter_sessions(new, old) {
         deadlines::shorten(tx, environment, new, None, now)?;
     }
 

@@ -59,6 +59,13 @@ impl LogoChange {
     }
 }
 
+/// The picture in the form in which the settings take it, if there is one.
+pub(crate) fn data_url(ctx: &Ctx) -> Result<Option<String>> {
+    let logo = ctx.read(|conn| Logo::by_id(conn, &ctx.env.id.as_str().into()))?;
+
+    Ok(logo.map(|logo| format!("data:{};base64,{}", logo.content_type, logo.base64)))
+}
+
 pub fn get(ctx: &Ctx) -> Result<Logo> {
     ctx.read(|conn| Logo::by_id(conn, &ctx.env.id.as_str().into()))?
         .ok_or_else(Error::not_found::<Logo>)

@@ -139,9 +139,7 @@ pub(super) fn review_change(
     before: &Application,
     after: &Application,
 ) -> Result<()> {
-    let is_unchanged = before.policy.allowed_roles == after.policy.allowed_roles
-        && before.policy.allowed_organization_ids == after.policy.allowed_organization_ids;
-    if is_unchanged || after.policy.is_open_to_all() {
+    if before.policy.allows_same_users_as(&after.policy) || after.policy.is_open_to_all() {
         return Ok(());
     }
 

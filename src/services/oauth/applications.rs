@@ -4,6 +4,7 @@ use super::allowed_users;
 use super::fields::describes_itself;
 use crate::crypto;
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::base::listing::{Listing, Page};
 use crate::domain::event::{ApplicationChange, Event};
 use crate::domain::oauth::application::{Application, ApplicationSource, Rules};
@@ -25,7 +26,7 @@ fn replace_secret(application: &mut Application) -> Secret {
 }
 
 /// An application that is not stored yet, with its secret unless it is public.
-pub(super) fn draft(
+pub(crate) fn draft(
     ctx: &Ctx,
     source: ApplicationSource,
     fields: &ApplicationFields,
@@ -57,7 +58,7 @@ pub(super) fn draft(
     Ok((application, secret))
 }
 
-pub(super) fn insert(ctx: &Ctx, tx: &mut Conn, application: &Application) -> Result<()> {
+pub(crate) fn insert(ctx: &Ctx, tx: &mut Conn, application: &Application) -> Result<()> {
     application.insert(tx)?;
     ctx.record(
         tx,
@@ -65,24 +66,33 @@ pub(super) fn insert(ctx: &Ctx, tx: &mut Conn, application: &Application) -> Res
     )
 }
 
-/// Runs a change by a backend or an operator. Nodes keep applications' claims in their catalog, and the list of
-/// revocations has to know the longest lifetime of their tokens.
+/// Runs a change by a backend or an operator. Nodes keep applications' claims in their catalog.
 fn write<T>(ctx: &Ctx, mut work: impl FnMut(&mut Conn) -> Result<T>) -> Result<T> {
-    ctx.change_environment(|tx, environment: &mut Environment| {
+    ctx.change_environment(|tx, environment| {
         let value = work(tx)?;
-
-        let applications = store::oauth::lasting_applications(tx, &environment.id)?;
-        let lifetimes = applications
-            .iter()
-            .map(|application| application.policy.token_lifetime_seconds);
-        environment.change_longest_application(lifetimes.max().unwrap_or(0), ctx.now());
+        note_longest_lifetime(ctx, tx, environment)?;
 
         Ok(value)
     })
 }
 
+/// Must follow every change, because the list of revocations has to know the longest lifetime of applications' tokens.
+pub(crate) fn note_longest_lifetime(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    environment: &mut Environment,
+) -> Result<()> {
+    let applications = store::oauth::lasting_applications(tx, &environment.id)?;
+    let lifetimes = applications
+        .iter()
+        .map(|application| application.policy.token_lifetime_seconds);
+
+    environment.change_longest_application(lifetimes.max().unwrap_or(0), ctx.now());
+    Ok(())
+}
+
 /// Refuses an organization that is not among the `known` ones and does not exist. It would keep everyone out.
-fn check_organizations(
+pub(crate) fn check_organizations(
     ctx: &Ctx,
     tx: &mut Conn,
     application: &Application,
@@ -123,7 +133,7 @@ pub fn get(ctx: &Ctx, id: &Id<Application>) -> Result<Application> {
 }
 
 /// Locks an application, once no code of its is being redeemed.
-fn lock(ctx: &Ctx, tx: &mut Conn, id: &Id<Application>) -> Result<Application> {
+pub(crate) fn lock(ctx: &Ctx, tx: &mut Conn, id: &Id<Application>) -> Result<Application> {
     Application::wait_for_pins(tx, id)?;
     ctx.lock(tx, id)
 }
@@ -143,26 +153,40 @@ fn change<T>(
         };
 
         let value = apply(&mut application)?;
-        check_organizations(
-            ctx,
-            tx,
-            &application,
-            &before.policy.allowed_organization_ids,
-        )?;
-
-        application.save(tx)?;
-        ctx.record(tx, Event::ApplicationChanged(kind, &application))?;
-
-        logouts::follow_address(ctx, tx, &application)?;
-        allowed_users::review_change(ctx, tx, &before, &application)?;
-
-        let had_own_lifetime = before.policy.refresh_lifetime_seconds.is_some();
-        if had_own_lifetime && application.policy.refresh_lifetime_seconds.is_none() {
-            deadlines::shorten(tx, &ctx.env, &ctx.env.settings, Some(id), ctx.now())?;
-        }
+        save(ctx, tx, kind, &before, &application, &ctx.env.settings)?;
 
         Ok((application, value))
     })
+}
+
+/// Stores a change to a locked application, and brings its grants under the new rules and the environment's `settings`.
+pub(crate) fn save(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    kind: ApplicationChange,
+    before: &Application,
+    application: &Application,
+    settings: &Settings,
+) -> Result<()> {
+    check_organizations(
+        ctx,
+        tx,
+        application,
+        &before.policy.allowed_organization_ids,
+    )?;
+
+    application.save(tx)?;
+    ctx.record(tx, Event::ApplicationChanged(kind, application))?;
+
+    logouts::follow_address(ctx, tx, application)?;
+    allowed_users::review_change(ctx, tx, before, application)?;
+
+    let had_own_lifetime = before.policy.refresh_lifetime_seconds.is_some();
+    if had_own_lifetime && application.policy.refresh_lifetime_seconds.is_none() {
+        deadlines::shorten(tx, &ctx.env, settings, Some(&application.id), ctx.now())?;
+    }
+
+    Ok(())
 }
 
 /// Whatever the application may no longer ask for is left out of its grants' next tokens.
@@ -197,22 +221,24 @@ pub fn rotate_secret(ctx: &Ctx, id: &Id<Application>) -> Result<(Application, Op
 }
 
 /// Deletes an application, and revokes its grants.
+pub(crate) fn remove(ctx: &Ctx, tx: &mut Conn, id: &Id<Application>) -> Result<()> {
+    let application = lock(ctx, tx, id)?;
+    tx.lift_timeouts()?;
+
+    // The grants end while the application is still there, since their logouts go to its address.
+    let grants = SessionQuery::of_actor(id.as_str());
+    sessions::end(ctx, tx, grants, SessionStatus::Revoked, id)?;
+    application.delete(tx)?;
+
+    // A node of 0.2 pins no application, so it may have made one more grant until now.
+    sessions::end(ctx, tx, grants, SessionStatus::Revoked, id)?;
+
+    ctx.record(
+        tx,
+        Event::ApplicationChanged(ApplicationChange::Deleted, &application),
+    )
+}
+
 pub fn delete(ctx: &Ctx, id: &Id<Application>) -> Result<()> {
-    write(ctx, |tx| {
-        let application = lock(ctx, tx, id)?;
-        tx.lift_timeouts()?;
-
-        // The grants end while the application is still there, since their logouts go to its address.
-        let grants = SessionQuery::of_actor(id.as_str());
-        sessions::end(ctx, tx, grants, SessionStatus::Revoked, id)?;
-        application.delete(tx)?;
-
-        // A node of 0.2 pins no application, so it may have made one more grant until now.
-        sessions::end(ctx, tx, grants, SessionStatus::Revoked, id)?;
-
-        ctx.record(
-            tx,
-            Event::ApplicationChanged(ApplicationChange::Deleted, &application),
-        )
-    })
+    write(ctx, |tx| remove(ctx, tx, id))
 }

@@ -81,7 +81,7 @@ fn parse_grant_types(typed: &[String]) -> Result<Vec<GrantType>> {
 
 impl ApplicationFields {
     /// Checks the given fields, writes them to the application, and checks that the result is whole.
-    pub(super) fn apply(&self, ctx: &Ctx, application: &mut Application) -> Result<()> {
+    pub(crate) fn apply(&self, ctx: &Ctx, application: &mut Application) -> Result<()> {
         if self
             .is_public
             .is_some_and(|is_public| is_public != application.is_public())

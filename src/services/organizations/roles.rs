@@ -11,7 +11,7 @@ use crate::domain::json::nullable;
 use crate::domain::organizations::{
     ADMIN, MEMBER, Permission, Role, SYSTEM_PERMISSIONS, is_system_key, role,
 };
-use crate::domain::{Code, Error, Id, Json, Result, input, text};
+use crate::domain::{Code, Error, Id, Json, Result, english, input, text};
 use crate::services::users::authority;
 use crate::services::{App, Ctx};
 use crate::store::environments::{permissions, roles};
@@ -153,7 +153,8 @@ fn write<T>(ctx: &Ctx, mut work: impl FnMut(&mut Conn) -> Result<T>) -> Result<T
 }
 
 impl RoleChanges {
-    fn apply(&self, ctx: &Ctx, tx: &mut Conn, role: &mut Role) -> Result<()> {
+    /// Checks the given fields against the `known` permissions, and writes them to the role.
+    pub(crate) fn apply(&self, known: &[Permission], role: &mut Role) -> Result<()> {
         if let Some(name) = &self.name {
             role.name = input::required_line("name", name)?;
         }
@@ -162,7 +163,7 @@ impl RoleChanges {
         }
 
         if let Some(wanted) = &self.permissions {
-            let keys = permission_keys(ctx, tx, wanted)?;
+            let keys = permission_keys(known, wanted)?;
             let system_keys = keys.iter().filter(|key| is_system_key(key));
             if role.is_system && !role.system_permissions().eq(system_keys) {
                 return Err(Error::invalid(
@@ -173,15 +174,6 @@ impl RoleChanges {
             role.permissions = Json(keys);
         }
 
-        if self.is_default == Some(true) && !role.is_default {
-            for mut other in roles(tx, &ctx.env.id)? {
-                if other.is_default {
-                    other.is_default = false;
-                    other.save(tx)?;
-                }
-            }
-        }
-
         role.is_default = self.is_default.unwrap_or(role.is_default);
         role.is_creator_eligible = self.is_creator_eligible.unwrap_or(role.is_creator_eligible);
         Ok(())
@@ -189,9 +181,7 @@ impl RoleChanges {
 }
 
 /// The keys of the permissions that `wanted` names by key or by id, sorted and without repeats.
-fn permission_keys(ctx: &Ctx, conn: &mut Conn, wanted: &[String]) -> Result<Vec<String>> {
-    let known = permissions(conn, &ctx.env.id)?;
-
+fn permission_keys(known: &[Permission], wanted: &[String]) -> Result<Vec<String>> {
     let mut keys = BTreeSet::new();
     for typed in wanted {
         let folded = stored_key(typed).unwrap_or_default();
@@ -201,7 +191,10 @@ fn permission_keys(ctx: &Ctx, conn: &mut Conn, wanted: &[String]) -> Result<Vec<
         let Some(permission) = found else {
             return Err(Error::invalid(
                 "permissions",
-                format!("There is no permission \"{typed:.100}\"."),
+                english!(
+                    "There is no permission \"{entry}\".",
+                    entry = format!("{typed:.100}")
+                ),
             ));
         };
 
@@ -211,7 +204,8 @@ fn permission_keys(ctx: &Ctx, conn: &mut Conn, wanted: &[String]) -> Result<Vec<
     Ok(keys.into_iter().collect())
 }
 
-pub fn create(ctx: &Ctx, new: &NewRole) -> Result<Role> {
+/// A role that is not stored yet.
+pub(crate) fn draft(ctx: &Ctx, new: &NewRole, known: &[Permission]) -> Result<Role> {
     let key = role::custom_key(&new.key)?;
     let changes = RoleChanges {
         name: Some(new.name.clone()),
@@ -221,66 +215,120 @@ pub fn create(ctx: &Ctx, new: &NewRole) -> Result<Role> {
         permissions: Some(new.permissions.clone()),
     };
 
+    let mut role = blank_role(&ctx.app, &ctx.env.id, &key, "");
+    changes.apply(known, &mut role)?;
+    Ok(role)
+}
+
+/// At most one role is the default, so this comes before another is stored as such.
+fn clear_default(ctx: &Ctx, tx: &mut Conn) -> Result<()> {
+    for mut role in roles(tx, &ctx.env.id)? {
+        if role.is_default {
+            role.is_default = false;
+            role.save(tx)?;
+        }
+    }
+
+    Ok(())
+}
+
+pub(crate) fn insert(ctx: &Ctx, tx: &mut Conn, role: &Role) -> Result<()> {
+    if role.is_default {
+        clear_default(ctx, tx)?;
+    }
+
+    role.insert(tx)?;
+    ctx.record(tx, Event::RoleCreated(role))
+}
+
+pub fn create(ctx: &Ctx, new: &NewRole) -> Result<Role> {
+    let key = role::custom_key(&new.key)?;
+
     write(ctx, |tx| {
         if roles(tx, &ctx.env.id)?.iter().any(|role| role.key == key) {
             return Err(Error::taken("key", "That key is already taken."));
         }
 
-        let mut role = blank_role(&ctx.app, &ctx.env.id, &key, "");
-        changes.apply(ctx, tx, &mut role)?;
-
-        role.insert(tx)?;
-        ctx.record(tx, Event::RoleCreated(&role))?;
+        let role = draft(ctx, new, &permissions(tx, &ctx.env.id)?)?;
+        insert(ctx, tx, &role)?;
         Ok(role)
     })
+}
+
+/// Changes a stored role. If its permissions change, the caller must then review the invitations.
+pub(crate) fn change(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    before: &Role,
+    changes: &RoleChanges,
+    known: &[Permission],
+) -> Result<Role> {
+    let mut role = before.clone();
+    changes.apply(known, &mut role)?;
+    if role == *before {
+        return Ok(role);
+    }
+
+    if role.is_default && !before.is_default {
+        clear_default(ctx, tx)?;
+    }
+
+    role.updated_at = ctx.now();
+    role.save(tx)?;
+    ctx.record(tx, Event::RoleUpdated(&role))?;
+    Ok(role)
 }
 
 pub fn update(ctx: &Ctx, id: &Id<Role>, changes: &RoleChanges) -> Result<Role> {
     write(ctx, |tx| {
         let before = ctx.get(tx, id)?;
-        let mut role = before.clone();
-        changes.apply(ctx, tx, &mut role)?;
-        if role == before {
-            return Ok(role);
-        }
+        let known = permissions(tx, &ctx.env.id)?;
+        let role = change(ctx, tx, &before, changes, &known)?;
 
-        role.updated_at = ctx.now();
-        role.save(tx)?;
         if role.permissions != before.permissions {
             authority::review_invitations(ctx, tx, None, &ctx.env.settings.organizations)?;
         }
 
-        ctx.record(tx, Event::RoleUpdated(&role))?;
         Ok(role)
     })
+}
+
+pub(crate) fn check_deletable(ctx: &Ctx, conn: &mut Conn, role: &Role) -> Result<()> {
+    if role.is_system {
+        return Err(Error::denied("A built-in role cannot be deleted."));
+    }
+
+    let members = MemberQuery {
+        roles: Some(std::slice::from_ref(&role.id)),
+        ..MemberQuery::default()
+    }
+    .count(conn)?;
+    let invited = InvitationQuery {
+        role: Some(&role.id),
+        ..InvitationQuery::pending()
+    }
+    .count(conn, &ctx.env.id, ctx.now())?;
+
+    if members + invited > 0 {
+        return Err(Code::RoleInUse.because(format!(
+            "This role has {members} members and {invited} pending invitations."
+        )));
+    }
+
+    Ok(())
+}
+
+pub(crate) fn remove(ctx: &Ctx, tx: &mut Conn, role: &Role) -> Result<()> {
+    check_deletable(ctx, tx, role)?;
+
+    role.delete(tx)?;
+    ctx.record(tx, Event::RoleDeleted(role))
 }
 
 pub fn delete(ctx: &Ctx, id: &Id<Role>) -> Result<()> {
     write(ctx, |tx| {
         let role = ctx.get(tx, id)?;
-        if role.is_system {
-            return Err(Error::denied("A built-in role cannot be deleted."));
-        }
-
-        let members = MemberQuery {
-            roles: Some(std::slice::from_ref(id)),
-            ..MemberQuery::default()
-        }
-        .count(tx)?;
-        let invited = InvitationQuery {
-            role: Some(id),
-            ..InvitationQuery::pending()
-        }
-        .count(tx, &ctx.env.id, ctx.now())?;
-
-        if members + invited > 0 {
-            return Err(Code::RoleInUse.because(format!(
-                "This role has {members} members and {invited} pending invitations."
-            )));
-        }
-
-        role.delete(tx)?;
-        ctx.record(tx, Event::RoleDeleted(&role))
+        remove(ctx, tx, &role)
     })
 }
 
@@ -299,46 +347,66 @@ pub fn list_permissions(ctx: &Ctx, filter: &RoleFilter) -> Result<Vec<Permission
         .collect())
 }
 
-pub fn create_permission(ctx: &Ctx, new: &NewPermission) -> Result<Permission> {
+/// A permission that is not stored yet.
+pub(crate) fn draft_permission(ctx: &Ctx, new: &NewPermission) -> Result<Permission> {
     let key = role::custom_key(&new.key)?;
     let name = input::required_line("name", &new.name)?;
     let description = input::line("description", new.description.as_deref())?;
-    let permission = Permission {
+
+    Ok(Permission {
         description,
         ..blank_permission(&ctx.app, &ctx.env.id, &key, &name)
-    };
+    })
+}
+
+pub(crate) fn insert_permission(ctx: &Ctx, tx: &mut Conn, permission: &Permission) -> Result<()> {
+    permission.insert(tx)?;
+    ctx.record(tx, Event::PermissionCreated(permission))
+}
+
+pub fn create_permission(ctx: &Ctx, new: &NewPermission) -> Result<Permission> {
+    let permission = draft_permission(ctx, new)?;
 
     write(ctx, |tx| {
         if permissions(tx, &ctx.env.id)?
             .iter()
-            .any(|other| other.key == key)
+            .any(|other| other.key == permission.key)
         {
             return Err(Error::taken("key", "That key is already taken."));
         }
 
-        permission.insert(tx)?;
-        ctx.record(tx, Event::PermissionCreated(&permission))
+        insert_permission(ctx, tx, &permission)
     })?;
     Ok(permission)
 }
 
+/// Stores a permission's new name and description.
+pub(crate) fn save_permission(ctx: &Ctx, tx: &mut Conn, permission: &Permission) -> Result<()> {
+    permission.save(tx)?;
+    ctx.record(tx, Event::PermissionUpdated(permission))
+}
+
 /// Deletes a permission, and takes it from every role that has it.
+pub(crate) fn remove_permission(ctx: &Ctx, tx: &mut Conn, permission: &Permission) -> Result<()> {
+    if is_system_key(&permission.key) {
+        return Err(Error::denied("A built-in permission cannot be deleted."));
+    }
+
+    for mut role in roles(tx, &ctx.env.id)?
+        .into_iter()
+        .filter(|role| role.has(&permission.key))
+    {
+        role.permissions.retain(|key| *key != permission.key);
+        role.save(tx)?;
+    }
+
+    permission.delete(tx)?;
+    ctx.record(tx, Event::PermissionDeleted(permission))
+}
+
 pub fn delete_permission(ctx: &Ctx, id: &Id<Permission>) -> Result<()> {
     write(ctx, |tx| {
         let permission = ctx.get(tx, id)?;
-        if is_system_key(&permission.key) {
-            return Err(Error::denied("A built-in permission cannot be deleted."));
-        }
-
-        for mut role in roles(tx, &ctx.env.id)?
-            .into_iter()
-            .filter(|role| role.has(&permission.key))
-        {
-            role.permissions.retain(|key| *key != permission.key);
-            role.save(tx)?;
-        }
-
-        permission.delete(tx)?;
-        ctx.record(tx, Event::PermissionDeleted(&permission))
+        remove_permission(ctx, tx, &permission)
     })
 }

@@ -63,7 +63,7 @@ pub struct ProviderFields {
 
 impl ProviderFields {
     /// Checks the given fields, writes them to the provider, and checks that the result is whole.
-    pub(super) fn apply(&self, ctx: &Ctx, provider: &mut Provider) -> Result<()> {
+    pub(crate) fn apply(&self, ctx: &Ctx, provider: &mut Provider) -> Result<()> {
         if self
             .provider_key
             .as_ref()

@@ -13,7 +13,7 @@ use crate::store::{self, Conn, Record};
 
 const MOST_PROVIDERS: usize = 20;
 
-fn parse_key(typed: &str) -> Result<ProviderKey> {
+pub(crate) fn parse_key(typed: &str) -> Result<ProviderKey> {
     let key = input::folded(typed);
     let is_plain = !key.is_empty()
         && key
@@ -29,7 +29,8 @@ fn parse_key(typed: &str) -> Result<ProviderKey> {
     }
 }
 
-pub fn create(ctx: &Ctx, fields: &ProviderFields) -> Result<Provider> {
+/// A provider that is not stored yet.
+pub(crate) fn draft(ctx: &Ctx, fields: &ProviderFields) -> Result<Provider> {
     if fields.linked_accounts.is_some() {
         return Err(Error::invalid(
             "linked_accounts",
@@ -75,26 +76,42 @@ pub fn create(ctx: &Ctx, fields: &ProviderFields) -> Result<Provider> {
     };
 
     fields.apply(ctx, &mut provider)?;
+    Ok(provider)
+}
+
+/// Refuses more providers than an environment may have.
+pub(crate) fn check_count(count: usize) -> Result<()> {
+    if count > MOST_PROVIDERS {
+        return Err(Code::LimitReached.because(format!(
+            "An environment may have {MOST_PROVIDERS} providers."
+        )));
+    }
+
+    Ok(())
+}
+
+pub(crate) fn insert(ctx: &Ctx, tx: &mut Conn, provider: &Provider) -> Result<()> {
+    provider.insert(tx)?;
+    ctx.record(
+        tx,
+        Event::ProviderChanged(ProviderChange::Created, provider),
+    )
+}
+
+pub fn create(ctx: &Ctx, fields: &ProviderFields) -> Result<Provider> {
+    let provider = draft(ctx, fields)?;
 
     ctx.change_environment(|tx, _| {
         let others = store::environments::providers(tx, &ctx.env.id)?;
-        if others.iter().any(|other| other.key == key) {
+        if others.iter().any(|other| other.key == provider.key) {
             return Err(Error::taken(
                 "provider_key",
                 "That {field} is already taken.",
             ));
         }
-        if others.len() >= MOST_PROVIDERS {
-            return Err(Code::LimitReached.because(format!(
-                "An environment may have {MOST_PROVIDERS} providers."
-            )));
-        }
+        check_count(others.len() + 1)?;
 
-        provider.insert(tx)?;
-        ctx.record(
-            tx,
-            Event::ProviderChanged(ProviderChange::Created, &provider),
-        )
+        insert(ctx, tx, &provider)
     })?;
 
     Ok(provider)
@@ -131,28 +148,51 @@ fn change(
         let mut provider = before.clone();
         fields.apply(ctx, &mut provider)?;
 
-        let may_name_others = !provider.has_same_subjects_as(&before);
-        if may_name_others && links.is_none() && store::external_accounts::any_at(tx, &provider)? {
-            let question = "After this change, the same id may mean another person. \
-                Choose what happens to the linked accounts.";
-            return Err(Code::ParamMissing.because(question).at("linked_accounts"));
-        }
-
-        let unlinks = links == Some(LinkedAccounts::Unlink);
-        if unlinks {
-            unlink_all(ctx, tx, &provider)?;
-        }
-        if unlinks || may_name_others {
-            provider.details.generation = provider.details.generation.wrapping_add(1);
-        }
-
-        provider.save(tx)?;
-        ctx.record(
-            tx,
-            Event::ProviderChanged(ProviderChange::Updated, &provider),
-        )?;
-        Ok(provider)
+        save(ctx, tx, &before, provider, links)
     })
+}
+
+/// Refuses a change that could hand linked accounts to other people, unless `links` says what to do with them.
+pub(crate) fn check_links_are_decided(
+    conn: &mut Conn,
+    before: &Provider,
+    provider: &Provider,
+    links: Option<LinkedAccounts>,
+) -> Result<()> {
+    let may_name_others = !provider.has_same_subjects_as(before);
+    if may_name_others && links.is_none() && store::external_accounts::any_at(conn, provider)? {
+        let question = "After this change, the same id may mean another person. \
+            Choose what happens to the linked accounts.";
+        return Err(Code::ParamMissing.because(question).at("linked_accounts"));
+    }
+
+    Ok(())
+}
+
+/// Stores a changed provider, and does with its linked accounts what `links` says.
+pub(crate) fn save(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    before: &Provider,
+    mut provider: Provider,
+    links: Option<LinkedAccounts>,
+) -> Result<Provider> {
+    check_links_are_decided(tx, before, &provider, links)?;
+
+    let unlinks = links == Some(LinkedAccounts::Unlink);
+    if unlinks {
+        unlink_all(ctx, tx, &provider)?;
+    }
+    if unlinks || !provider.has_same_subjects_as(before) {
+        provider.details.generation = provider.details.generation.wrapping_add(1);
+    }
+
+    provider.save(tx)?;
+    ctx.record(
+        tx,
+        Event::ProviderChanged(ProviderChange::Updated, &provider),
+    )?;
+    Ok(provider)
 }
 
 pub fn has_linked_accounts(ctx: &Ctx, provider: &Provider) -> Result<bool> {
@@ -170,14 +210,18 @@ fn unlink_all(ctx: &Ctx, tx: &mut Conn, provider: &Provider) -> Result<()> {
 }
 
 /// Deletes a provider with its linked accounts, so that another provider under the same key inherits nobody.
+pub(crate) fn remove(ctx: &Ctx, tx: &mut Conn, provider: &Provider) -> Result<()> {
+    unlink_all(ctx, tx, provider)?;
+    provider.delete(tx)?;
+    ctx.record(
+        tx,
+        Event::ProviderChanged(ProviderChange::Deleted, provider),
+    )
+}
+
 pub fn delete(ctx: &Ctx, id: &Id<Provider>) -> Result<()> {
     ctx.change_environment(|tx, _| {
         let provider = ctx.get(tx, id)?;
-        unlink_all(ctx, tx, &provider)?;
-        provider.delete(tx)?;
-        ctx.record(
-            tx,
-            Event::ProviderChanged(ProviderChange::Deleted, &provider),
-        )
+        remove(ctx, tx, &provider)
     })
 }

@@ -29,7 +29,7 @@ pub struct TemplateFields {
 
 impl TemplateFields {
     /// Copies the given fields into `template`, and checks the result.
-    fn apply(&self, ctx: &Ctx, tx: &mut Conn, template: &mut JwtTemplate) -> Result<()> {
+    pub(crate) fn apply(&self, template: &mut JwtTemplate) -> Result<()> {
         if let Some(name) = &self.name {
             template.name = input::required_line("name", name)?;
         }
@@ -41,32 +41,45 @@ impl TemplateFields {
             .allowed_clock_skew
             .unwrap_or(template.allowed_clock_skew);
 
-        template.check()?;
-
-        let mut others = jwt_templates(tx, &ctx.env.id)?;
-        others.retain(|other| other.id != template.id);
-        if others.iter().any(|other| other.name == template.name) {
-            return Err(Error::taken("name", "That name is already taken."));
-        }
-
-        if others.len() >= MOST_TEMPLATES {
-            return Err(Code::LimitReached.because(format!(
-                "An environment may have {MOST_TEMPLATES} JWT templates."
-            )));
-        }
-
-        Ok(())
+        template.check()
     }
 }
 
-/// Records the change, and tells the key ring how long tokens can now live.
-fn record_change(
+/// Refuses more templates than an environment may have.
+pub(crate) fn check_count(count: usize) -> Result<()> {
+    if count > MOST_TEMPLATES {
+        return Err(Code::LimitReached.because(format!(
+            "An environment may have {MOST_TEMPLATES} JWT templates."
+        )));
+    }
+
+    Ok(())
+}
+
+fn check_beside_others(ctx: &Ctx, tx: &mut Conn, template: &JwtTemplate) -> Result<()> {
+    let mut others = jwt_templates(tx, &ctx.env.id)?;
+    others.retain(|other| other.id != template.id);
+    if others.iter().any(|other| other.name == template.name) {
+        return Err(Error::taken("name", "That name is already taken."));
+    }
+
+    check_count(others.len() + 1)
+}
+
+/// Stores and records the change, and tells the key ring how long tokens can now live.
+pub(crate) fn store_change(
     ctx: &Ctx,
     tx: &mut Conn,
     environment: &mut Environment,
     change: TemplateChange,
     template: &JwtTemplate,
 ) -> Result<()> {
+    match change {
+        TemplateChange::Created => template.insert(tx)?,
+        TemplateChange::Updated => template.save(tx)?,
+        TemplateChange::Deleted => template.delete(tx)?,
+    }
+
     let longest = jwt_templates(tx, &environment.id)?
         .iter()
         .map(|template| template.lifetime)
@@ -76,29 +89,36 @@ fn record_change(
     ctx.record(tx, Event::TemplateChanged(change, template))
 }
 
-pub fn create(ctx: &Ctx, fields: &TemplateFields) -> Result<JwtTemplate> {
+/// A template that is not stored yet.
+pub(crate) fn draft(ctx: &Ctx, fields: &TemplateFields) -> Result<JwtTemplate> {
     if fields.name.is_none() {
         return Err(Error::missing("name"));
     }
 
+    let mut template = JwtTemplate {
+        id: ctx.new_id(),
+        environment_id: ctx.env.id.clone(),
+        name: String::new(),
+        claims: Json::default(),
+        lifetime: 60,
+        allowed_clock_skew: 5,
+        created_at: ctx.now(),
+        updated_at: ctx.now(),
+    };
+
+    fields.apply(&mut template)?;
+    Ok(template)
+}
+
+pub fn create(ctx: &Ctx, fields: &TemplateFields) -> Result<JwtTemplate> {
+    let template = draft(ctx, fields)?;
+
     ctx.change_environment(|tx, environment| {
-        let mut template = JwtTemplate {
-            id: ctx.new_id(),
-            environment_id: ctx.env.id.clone(),
-            name: String::new(),
-            claims: Json::default(),
-            lifetime: 60,
-            allowed_clock_skew: 5,
-            created_at: ctx.now(),
-            updated_at: ctx.now(),
-        };
+        check_beside_others(ctx, tx, &template)?;
+        store_change(ctx, tx, environment, TemplateChange::Created, &template)
+    })?;
 
-        fields.apply(ctx, tx, &mut template)?;
-        template.insert(tx)?;
-        record_change(ctx, tx, environment, TemplateChange::Created, &template)?;
-
-        Ok(template)
-    })
+    Ok(template)
 }
 
 pub fn get(ctx: &Ctx, id: &Id<JwtTemplate>) -> Result<JwtTemplate> {
@@ -115,14 +135,14 @@ pub fn update(ctx: &Ctx, id: &Id<JwtTemplate>, fields: &TemplateFields) -> Resul
         let mut template = ctx.get(tx, id)?;
         let before = template.clone();
 
-        fields.apply(ctx, tx, &mut template)?;
+        fields.apply(&mut template)?;
+        check_beside_others(ctx, tx, &template)?;
         if template == before {
             return Ok(template);
         }
 
         template.updated_at = ctx.now();
-        template.save(tx)?;
-        record_change(ctx, tx, environment, TemplateChange::Updated, &template)?;
+        store_change(ctx, tx, environment, TemplateChange::Updated, &template)?;
 
         Ok(template)
     })
@@ -131,8 +151,6 @@ pub fn update(ctx: &Ctx, id: &Id<JwtTemplate>, fields: &TemplateFields) -> Resul
 pub fn delete(ctx: &Ctx, id: &Id<JwtTemplate>) -> Result<()> {
     ctx.change_environment(|tx, environment| {
         let template = ctx.get(tx, id)?;
-        template.delete(tx)?;
-
-        record_change(ctx, tx, environment, TemplateChange::Deleted, &template)
+        store_change(ctx, tx, environment, TemplateChange::Deleted, &template)
     })
 }

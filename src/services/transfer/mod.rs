@@ -29,6 +29,6 @@ mod unused_columns;
 mod verdicts;
 
 pub use advice::{Advice, Adviser};
-pub use files::File;
+pub use files::{File, read_text};
 pub use report::Report;
 pub use sources::source_names;

@@ -26,13 +26,13 @@ pub struct EndpointFields {
 
 impl EndpointFields {
     /// Checks the given fields, and writes them to the endpoint.
-    fn apply(&self, ctx: &Ctx, endpoint: &mut Endpoint) -> Result<()> {
+    pub(crate) fn apply(&self, ctx: &Ctx, endpoint: &mut Endpoint) -> Result<()> {
         if let Some(typed) = self
             .url
             .as_ref()
             .filter(|typed| endpoint.url.is_empty() || **typed != endpoint.url)
         {
-            endpoint.url = ctx.app.outbound(&ctx.env).rule.check_url("url", typed)?;
+            endpoint.url = check_url(ctx, typed)?;
         }
 
         if let Some(typed) = &self.enabled_event_types {
@@ -49,8 +49,13 @@ impl EndpointFields {
     }
 }
 
-/// The secret is returned this once.
-pub fn create(ctx: &Ctx, fields: &EndpointFields) -> Result<(Endpoint, Secret)> {
+/// The URL as it is stored, if Keywheel may call it.
+pub(crate) fn check_url(ctx: &Ctx, typed: &str) -> Result<String> {
+    ctx.app.outbound(&ctx.env).rule.check_url("url", typed)
+}
+
+/// An endpoint that is not stored yet, with its secret.
+pub(crate) fn draft(ctx: &Ctx, fields: &EndpointFields) -> Result<(Endpoint, Secret)> {
     if fields.url.is_none() {
         return Err(Error::missing("url"));
     }
@@ -69,19 +74,38 @@ pub fn create(ctx: &Ctx, fields: &EndpointFields) -> Result<(Endpoint, Secret)> 
     endpoint.event_types = Json(vec!["*".to_owned()]);
     fields.apply(ctx, &mut endpoint)?;
 
+    Ok((endpoint, secret))
+}
+
+/// Refuses more endpoints than an environment may have.
+pub(crate) fn check_count(count: usize) -> Result<()> {
+    if count > MOST_ENDPOINTS {
+        return Err(Code::LimitReached.because(format!(
+            "An environment may have {MOST_ENDPOINTS} webhook endpoints."
+        )));
+    }
+
+    Ok(())
+}
+
+pub(crate) fn insert(ctx: &Ctx, tx: &mut Conn, endpoint: &Endpoint) -> Result<()> {
+    endpoint.insert(tx)?;
+    ctx.record(
+        tx,
+        Event::EndpointChanged(EndpointChange::Created, endpoint),
+    )
+}
+
+/// The secret is returned this once.
+pub fn create(ctx: &Ctx, fields: &EndpointFields) -> Result<(Endpoint, Secret)> {
+    let (endpoint, secret) = draft(ctx, fields)?;
+
     ctx.write(|tx| {
         ctx.lock_environment(tx)?;
-        if store::webhooks::endpoints(tx, &ctx.env.id)?.len() >= MOST_ENDPOINTS {
-            return Err(Code::LimitReached.because(format!(
-                "An environment may have {MOST_ENDPOINTS} webhook endpoints."
-            )));
-        }
+        let others = store::webhooks::endpoints(tx, &ctx.env.id)?;
+        check_count(others.len() + 1)?;
 
-        endpoint.insert(tx)?;
-        ctx.record(
-            tx,
-            Event::EndpointChanged(EndpointChange::Created, &endpoint),
-        )
+        insert(ctx, tx, &endpoint)
     })?;
 
     Ok((endpoint, secret))
@@ -115,19 +139,36 @@ pub(super) fn change(
     kind: EndpointChange,
     mut apply: impl FnMut(&mut Conn, &mut Endpoint) -> Result<()>,
 ) -> Result<Endpoint> {
-    ctx.write(|tx| {
-        let mut endpoint = lock(ctx, tx, id)?;
-        apply(tx, &mut endpoint)?;
+    ctx.write(|tx| change_in(ctx, tx, id, kind, &mut apply))
+}
 
-        endpoint.save(tx)?;
-        ctx.record(tx, Event::EndpointChanged(kind, &endpoint))?;
-        Ok(endpoint)
-    })
+fn change_in(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    id: &Id<Endpoint>,
+    kind: EndpointChange,
+    apply: impl FnOnce(&mut Conn, &mut Endpoint) -> Result<()>,
+) -> Result<Endpoint> {
+    let mut endpoint = lock(ctx, tx, id)?;
+    apply(tx, &mut endpoint)?;
+
+    endpoint.save(tx)?;
+    ctx.record(tx, Event::EndpointChanged(kind, &endpoint))?;
+    Ok(endpoint)
+}
+
+pub fn update(ctx: &Ctx, id: &Id<Endpoint>, fields: &EndpointFields) -> Result<Endpoint> {
+    ctx.write(|tx| update_in(ctx, tx, id, fields))
 }
 
 /// Enabling an endpoint or changing its URL counts as a repair, so its pending deliveries are tried at once.
-pub fn update(ctx: &Ctx, id: &Id<Endpoint>, fields: &EndpointFields) -> Result<Endpoint> {
-    change(ctx, id, EndpointChange::Updated, |tx, endpoint| {
+pub(crate) fn update_in(
+    ctx: &Ctx,
+    tx: &mut Conn,
+    id: &Id<Endpoint>,
+    fields: &EndpointFields,
+) -> Result<Endpoint> {
+    change_in(ctx, tx, id, EndpointChange::Updated, |tx, endpoint| {
         let before = endpoint.clone();
         fields.apply(ctx, endpoint)?;
 
@@ -178,17 +219,19 @@ pub fn rotate_secret(
 }
 
 /// Deletes an endpoint with its deliveries.
-pub fn delete(ctx: &Ctx, id: &Id<Endpoint>) -> Result<()> {
-    ctx.write(|tx| {
-        let endpoint = lock(ctx, tx, id)?;
+pub(crate) fn remove(ctx: &Ctx, tx: &mut Conn, id: &Id<Endpoint>) -> Result<()> {
+    let endpoint = lock(ctx, tx, id)?;
 
-        tx.lift_timeouts()?;
-        endpoint.delete(tx)?;
-        ctx.record(
-            tx,
-            Event::EndpointChanged(EndpointChange::Deleted, &endpoint),
-        )
-    })
+    tx.lift_timeouts()?;
+    endpoint.delete(tx)?;
+    ctx.record(
+        tx,
+        Event::EndpointChanged(EndpointChange::Deleted, &endpoint),
+    )
+}
+
+pub fn delete(ctx: &Ctx, id: &Id<Endpoint>) -> Result<()> {
+    ctx.write(|tx| remove(ctx, tx, id))
 }
 
 /// Gives every endpoint a new secret after the master key was lost. No receiver knows the new secrets, so each endpoint

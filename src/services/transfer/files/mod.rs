@@ -39,6 +39,18 @@ fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '"' | ',' | ';' | '\u{1a}')
 }
 
+/// A whole file as text whose lines end in `\n`, whatever its encoding. The caller has measured it.
+pub fn read_text(file: &File, advise: Adviser) -> Result<String> {
+    let encoding = text::encoding(file, None, advise)?;
+
+    let mut whole = String::new();
+    text::decoded(file, encoding)?
+        .read_to_string(&mut whole)
+        .map_err(unreadable)?;
+
+    Ok(whole)
+}
+
 enum Format {
     Empty,
     Csv(self::csv::Header),
