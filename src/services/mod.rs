@@ -6,6 +6,7 @@
 
 pub mod admin;
 pub mod admission;
+pub mod configuration;
 pub mod core;
 pub mod embeds;
 pub mod keys;

@@ -17,7 +17,7 @@ const SERVICES: [&[&str]; 13] = [
     &["webhooks"],
     &["oauth"],
     &["admin"],
-    &["sign_in"],
+    &["sign_in", "configuration"],
 ];
 
 /// Each module under `dir`, such as `services::users::search`, with its source.
