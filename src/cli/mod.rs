@@ -1,6 +1,7 @@
 //! The command line, one file per command. Every command works on the database while servers run.
 
 mod api_keys;
+mod config;
 mod db;
 mod doctor;
 mod environments;
@@ -66,6 +67,9 @@ enum Command {
     /// Create and list environments
     #[command(subcommand)]
     Environments(environments::Command),
+    /// Export an environment's configuration as a file, or plan and apply one
+    #[command(subcommand)]
+    Config(config::Command),
     /// Manage and rescue the people who may use the dashboard
     #[command(subcommand)]
     Operators(operators::Command),
@@ -96,7 +100,15 @@ impl Command {
 }
 
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        // clap would exit with 2, which a script that runs `config plan` takes for a plan with changes.
+        Err(error) if error.use_stderr() && std::env::args_os().any(|word| word == "config") => {
+            error.print().ok();
+            return ExitCode::FAILURE;
+        }
+        Err(error) => error.exit(),
+    };
 
     match cli.run() {
         Ok(output) => output.print(cli.json),
@@ -115,6 +127,7 @@ impl Cli {
             Command::Keys(command) => command.run(&self.open()?),
             Command::ApiKeys(command) => command.run(&self.open()?),
             Command::Environments(command) => command.run(&self.open()?),
+            Command::Config(command) => command.run(&self.open()?),
             Command::Operators(command) => command.run(&self.open()?),
             Command::Jobs(command) => command.run(&self.open()?),
             Command::Db(command) => command.run(self.flags.config(None)?),

@@ -14,6 +14,8 @@ pub struct Output {
     pub text: String,
     /// Whether the command exits with 1, though it has something to print.
     pub failed: bool,
+    /// Whether the command exits with 2, as a plan that would change something does.
+    pub has_pending_changes: bool,
 }
 
 impl Output {
@@ -21,7 +23,7 @@ impl Output {
         Self {
             json: json!(json),
             text: text.into(),
-            failed: false,
+            ..Self::default()
         }
     }
 
@@ -64,6 +66,8 @@ impl Output {
     fn exit_code(&self) -> ExitCode {
         if self.failed {
             ExitCode::FAILURE
+        } else if self.has_pending_changes {
+            ExitCode::from(2)
         } else {
             ExitCode::SUCCESS
         }

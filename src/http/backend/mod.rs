@@ -3,6 +3,7 @@
 mod addresses;
 mod admission;
 mod applications;
+mod config;
 mod embeds;
 mod instance;
 mod organizations;
@@ -41,6 +42,7 @@ pub fn routes(routes: &mut Routes) {
     routes.group("Backend: JWT templates", templates::routes);
     routes.group("Backend: webhooks", webhooks::routes);
     routes.group("Backend: instance and keys", instance::routes);
+    routes.group("Backend: configuration", config::routes);
     routes.group("Backend: verifiers", verifiers::routes);
 
     for route in routes.iter_mut() {

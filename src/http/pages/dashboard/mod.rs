@@ -12,6 +12,7 @@ mod applications;
 mod audit;
 mod audit_words;
 mod chart;
+mod configuration;
 mod deliveries;
 mod embeds;
 mod environments;

@@ -3,7 +3,7 @@
 
 use super::route::{Area, DashboardRoute, form, upload, view};
 use super::{
-    addresses, admission, api_keys, appearance, application_presets, applications, audit,
+    addresses, admission, api_keys, appearance, application_presets, applications, audit, configuration,
     deliveries, embeds, environments, export, import, inspector, jobs, keys, members, messages,
     metadata, operators, organizations, overview, providers, roles, sessions, settings, support,
     templates, user, user_list, users, verifiers, webhooks,
@@ -109,6 +109,9 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     form("/embeds/secret", Admin, embeds::rotate_secret),
     form("/embeds/{id}/edit", Admin, embeds::edit),
     form("/embeds/{id}/delete", Admin, embeds::delete),
+
+    upload("/config", Admin, configuration::show),
+    view("/config/download", Admin, configuration::download),
 
     upload("/logo", Admin, appearance::upload_logo),
     view("/logo/preview", Viewer, appearance::preview_logo),
