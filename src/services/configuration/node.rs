@@ -5,14 +5,14 @@ use std::fmt::Display;
 use crate::domain::{Error, Text};
 
 /// It has no `Debug`, because a value may be a secret.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Node {
     /// For a field's value, the line of the field's name.
     pub line: usize,
     pub content: Content,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Content {
     /// A value without quotes. Its field decides whether `2024` is a number or a name.
     Bare(String),

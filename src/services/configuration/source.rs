@@ -4,12 +4,13 @@ use serde::de::IgnoredAny;
 
 use super::node::{Node, on_line};
 use super::yaml;
-use crate::domain::{Code, Result};
+use crate::domain::{Code, Error, Result};
 use crate::services::transfer::{self, Advice, File};
 
 pub const MOST_BYTES: usize = 1 << 20;
 /// The parser holds every token between a `[` and its `]` in memory, before it hands out the first.
 const MOST_PUNCTUATION: usize = 200_000;
+const NO_BREAK_SPACE: char = '\u{a0}';
 const TAB_WIDTHS: [usize; 3] = [2, 4, 8];
 
 pub fn parse(bytes: &[u8]) -> Result<Node> {
@@ -22,14 +23,38 @@ pub fn parse(bytes: &[u8]) -> Result<Node> {
     measure(&text)?;
 
     let text = cleaned(&text);
-    if serde_json::from_str::<IgnoredAny>(&text).is_ok() {
+    let Err(json_error) = serde_json::from_str::<IgnoredAny>(&text) else {
         return yaml::parse(&without_surrogates(&text));
-    }
+    };
 
-    match text.lines().position(|line| line.starts_with('\t')) {
+    let parsed = match text.lines().position(|line| line.starts_with('\t')) {
         Some(index) => parse_with_tabs(&text, index + 1),
         None => yaml::parse(&text),
+    };
+
+    match parsed {
+        Err(error) if error.code == Code::Malformed && is_meant_as_json(&text) => {
+            Err(json_refusal(&json_error))
+        }
+        parsed => parsed,
     }
+}
+
+fn is_meant_as_json(text: &str) -> bool {
+    let inside = text.trim_start().strip_prefix('{').unwrap_or_default();
+
+    inside.trim_start().starts_with(['"', '/'])
+}
+
+/// Advice about indentation would mislead the author of JSON.
+fn json_refusal(error: &serde_json::Error) -> Error {
+    let report = error.to_string();
+    let report = report.split(" at line ").next().unwrap_or_default();
+    let problem = format!(
+        "Check the commas, quotes and brackets here and on the line above. JSON has no comments. (The parser says: {report}.)"
+    );
+
+    Code::Malformed.because(on_line(error.line(), problem))
 }
 
 fn advise(advice: Advice) -> String {
@@ -49,23 +74,35 @@ fn measure(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// Drops the blanks that end a line, and turns a web page's no-break spaces in the indentation into plain ones.
+/// Drops what editors and web pages add: blanks that end a line, no-break spaces, and the fences around a block of code.
 fn cleaned(text: &str) -> String {
     let mut cleaned = String::with_capacity(text.len());
 
-    // DOS's end-of-file mark.
+    // DOS ends a file with this mark.
     for line in text.trim_end_matches('\u{1a}').lines() {
         // Files that were joined have a byte-order mark in the middle.
         let line = line.trim_start_matches('\u{feff}');
-        let line = line.trim_end_matches([' ', '\t', '\u{a0}']);
-        let (indentation, rest) = split_after(line, &[' ', '\t', '\u{a0}']);
+        let line = line.trim_end_matches([' ', '\t', NO_BREAK_SPACE]);
 
-        cleaned.push_str(&indentation.replace('\u{a0}', " "));
-        cleaned.push_str(rest);
+        if !line.starts_with("```") {
+            cleaned.push_str(&with_plain_spaces(line));
+        }
         cleaned.push('\n');
     }
 
     cleaned
+}
+
+/// Replaces the no-break spaces before a line's value. Those inside the value stay.
+fn with_plain_spaces(line: &str) -> String {
+    let (indentation, rest) = split_after(line, &[' ', '\t', '-', NO_BREAK_SPACE]);
+    let indentation = indentation.replace(NO_BREAK_SPACE, " ");
+    let is_name = |text: &str| text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+
+    match rest.split_once(":\u{a0}") {
+        Some((name, value)) if is_name(name) => format!("{indentation}{name}: {value}"),
+        _ => indentation + rest,
+    }
 }
 
 /// Splits a line after the characters of `set` that it starts with.
@@ -116,14 +153,25 @@ fn parse_with_tabs(text: &str, first_line: usize) -> Result<Node> {
         .max()
         .unwrap_or(0);
 
-    // An editor that indents with tabs leaves no run of spaces that is as wide as one.
-    let parsed = TAB_WIDTHS
-        .into_iter()
-        .filter(|width| *width > longest_run_of_spaces)
-        .filter_map(|width| without_tabs(text, width))
-        .find_map(|spaced| yaml::parse(&spaced).ok());
+    let mut readings = Vec::new();
+    for width in TAB_WIDTHS {
+        let Some(Ok(tree)) = without_tabs(text, width).map(|spaced| yaml::parse(&spaced)) else {
+            continue;
+        };
 
-    parsed.ok_or_else(|| Code::Malformed.because(on_line(first_line, yaml::TABS)))
+        // An editor that indents with tabs leaves no run of spaces that is as wide as one.
+        if width > longest_run_of_spaces {
+            return Ok(tree);
+        }
+        readings.push(tree);
+    }
+
+    // Otherwise tabs and spaces are mixed, and the file is taken only if a tab's width makes no difference.
+    readings.dedup();
+    match readings.pop() {
+        Some(tree) if readings.is_empty() => Ok(tree),
+        _ => Err(Code::Malformed.because(on_line(first_line, yaml::TABS))),
+    }
 }
 
 /// `None` if the text grows too large.

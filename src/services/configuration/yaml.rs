@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, StrInput};
+use saphyr_parser::{Event, Parser, ScalarStyle, ScanError, Span, StrInput};
 
 use super::node::{Content, Node, on_line};
 use crate::domain::{Code, Error, Result};
@@ -121,10 +121,32 @@ impl<'a> Reader<'a> {
     /// The next event, with its line.
     fn next(&mut self) -> Result<(Event<'a>, usize)> {
         match self.parser.next_event() {
-            Some(Ok((event, span))) => Ok((event, span.start.line())),
+            Some(Ok((event, span))) => {
+                if let Event::Scalar(text, ScalarStyle::Plain, ..) = &event
+                    && text.contains(" - ")
+                {
+                    self.check_swallows_no_item(span)?;
+                }
+
+                Ok((event, span.start.line()))
+            }
             Some(Err(error)) => Err(syntax_error(&error)),
             None => Ok((Event::StreamEnd, self.lines.len())),
         }
+    }
+
+    /// YAML joins a list's item that is indented too far to the one above it, as in `ADMIN - USER`.
+    fn check_swallows_no_item(&self, span: Span) -> Result<()> {
+        let later_lines = span.start.line()..span.end.line();
+
+        for index in later_lines {
+            let text = self.lines.get(index).unwrap_or(&"");
+            if text.trim_start().starts_with("- ") {
+                return Err(malformed(index + 1, ALIGN_IT));
+            }
+        }
+
+        Ok(())
     }
 
     /// Reads the value that `first` begins.
