@@ -13,6 +13,7 @@ mod branding;
 mod catalogue;
 mod ceilings;
 mod cli;
+mod config_file;
 mod connections;
 mod cookies;
 mod custom_claims;

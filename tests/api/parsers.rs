@@ -546,3 +546,30 @@ fn a_large_upload_that_never_ends_is_refused() {
 
     target.check_memory();
 }
+
+const YAML_TOKENS: &[&str] = &[
+    "\n", "\r", "\t", " ", "- ", ": ", "? ", "[", "]", "{", "}", ",", "\"", "'", "\\", "#", "&a ",
+    "*a", "!", "|", ">", "---\n", "${", "\0", "\u{feff}", "é", "\\ud83d",
+];
+
+#[test]
+fn a_mangled_configuration_is_planned_or_refused_without_a_fault() {
+    use keywheel::services::configuration::{Document, Options, Plan};
+
+    let server = TestServer::start();
+    let ctx = server.ctx("default");
+    let json = r#"{"settings": {"name": "\ud83d\ude00\\"}, "embeds": [{"name": "a", "allowed_domains": []}]}"#;
+    let texts = mangled(&[crate::config_file::SAMPLE, json], YAML_TOKENS);
+
+    let outcome = proptest::test_runner::TestRunner::new(seeded(400)).run(&texts, |text| {
+        let planned = Document::parse(text.as_bytes())
+            .and_then(|document| Plan::new(&ctx, document, Options::default()));
+
+        if let Err(error) = planned {
+            prop_assert!(error.code.status() < 500, "{}", error.detail());
+        }
+        Ok(())
+    });
+
+    outcome.unwrap();
+}
