@@ -30,6 +30,7 @@ const EXPECTED = {
   "docs/refresh-tokens.md": /"token_type":"Bearer"/,
   "docs/embedding.md": /"impersonateUser":"ey[^]*"tenant_id"/,
   "docs/configuration.md": /purge: deleted nothing/,
+  "docs/config-file.md": /lockout.max_attempts: \d+ -> 7[^]*No changes[^]*"changes":\[\]/,
 };
 
 /** The pages whose commands are not for this server, and why. */
