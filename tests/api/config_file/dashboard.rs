@@ -21,7 +21,8 @@ fn a_pasted_file_is_planned_and_then_applied() {
     assert!(applied.text.contains("whsec_") && applied.text.contains("shown this once"));
     assert_eq!(server.storage.rows("embeds"), 1);
 
-    let file = operator.get("/env/default/config/download");
+    let download = "/env/default/config/download";
+    let file = operator.submit(download, &operator.get(download), "format=yaml");
     assert!(
         file.header("content-disposition")
             .unwrap()

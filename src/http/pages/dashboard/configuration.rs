@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::request::DashboardRequest;
 use crate::crypto;
-use crate::domain::Result;
+use crate::domain::{Code, Error, Result};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
 use crate::services::configuration::{self, Action, Change, Document, Options, Plan};
@@ -19,15 +19,28 @@ const APPLY: &str = "apply";
 const SEEN_PLAN: &str = "seen_plan";
 
 pub fn download(page: &DashboardRequest) -> Result<Reply> {
-    let document = configuration::export(&page.acting)?;
-    let file = configuration::export_yaml(&document);
+    let about =
+        "The file has no users and no secrets. A variable stands for each provider's secret.";
+    let formats = [("yaml", "YAML"), ("json", "JSON")];
 
-    let disposition = format!(
-        "attachment; filename=\"keywheel-{}.yaml\"",
-        page.acting.env.slug
-    );
+    Form::new("Export the configuration", about, "Download")
+        .field(Field::new("select", "format", "Format").options(formats))
+        .cancel(&page.url("/config"))
+        .run(page, |posted| file(page, posted.get("format")))
+}
+
+fn file(page: &DashboardRequest, format: &str) -> Result<Reply> {
+    let document = configuration::export(&page.acting)?;
+    let text = match format {
+        "yaml" => configuration::export_yaml(&document),
+        "json" => format!("{document:#}\n"),
+        _ => return Err(Error::invalid("format", "Choose a format.")),
+    };
+
+    let slug = &page.acting.env.slug;
+    let disposition = format!("attachment; filename=\"keywheel-{slug}.{format}\"");
     Ok(
-        Reply::new(200, "application/octet-stream", file.into_bytes())
+        Reply::new(200, "application/octet-stream", text.into_bytes())
             .with(header::CONTENT_DISPOSITION, disposition),
     )
 }
@@ -41,21 +54,22 @@ fn form() -> Form {
 }
 
 fn screen(page: &DashboardRequest, body: Html) -> Screen {
-    let download = button(&page.url("/config/download"), "Download");
+    let export = action(&page.url("/config/download"), "Export");
 
-    Screen::new(TITLE, ABOUT, body).with_actions(download)
+    Screen::new(TITLE, ABOUT, body).with_actions(export)
 }
 
 pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let frame = |_: &str, _: &str, form: Html| screen(page, panel(form));
 
     form().run_in(page, frame, |posted| {
-        let document = Document::parse(posted.get("document").as_bytes())?;
         let options = Options {
             prune: posted.has("prune"),
             variables: None,
         };
-        let plan = Plan::new(&page.acting, document, options)?;
+        let plan = Document::parse(posted.get("document").as_bytes())
+            .and_then(|document| Plan::new(&page.acting, document, options))
+            .map_err(at_the_field)?;
 
         let is_as_seen = posted.get(SEEN_PLAN) == digest(&plan.changes);
         if posted.has(APPLY) && is_as_seen {
@@ -64,6 +78,15 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
             show_plan(page, posted, &plan.changes)
         }
     })
+}
+
+/// Has the form show a refusal beside the text that it is about.
+fn at_the_field(error: Error) -> Error {
+    if error.code == Code::Unavailable {
+        return error;
+    }
+
+    Error::invalid("document", error.message)
 }
 
 fn digest(changes: &[Change]) -> String {

@@ -111,7 +111,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     form("/embeds/{id}/delete", Admin, embeds::delete),
 
     upload("/config", Admin, configuration::show),
-    view("/config/download", Admin, configuration::download),
+    form("/config/download", Admin, configuration::download),
 
     upload("/logo", Admin, appearance::upload_logo),
     view("/logo/preview", Viewer, appearance::preview_logo),
