@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::entry::Entry;
 use super::step::{Planner, Step};
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::{Result, input};
 use crate::services::Ctx;
 use crate::store::Conn;
@@ -60,8 +61,8 @@ pub trait Kind {
         Ok(())
     }
 
-    /// Ends the transaction, if any of its resources has changed. All else has been written by then.
-    fn finish(_: &Ctx, _tx: &mut Conn, _: &mut Environment) -> Result<()> {
+    /// Runs once after its steps, if it has any. It is given the settings as they will be.
+    fn finish(_: &Ctx, _tx: &mut Conn, _: &mut Environment, _: &Settings) -> Result<()> {
         Ok(())
     }
 }

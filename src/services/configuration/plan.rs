@@ -11,6 +11,7 @@ use super::section::{Section, Snapshot};
 use super::settings;
 use super::step::{Planner, Variables, Write};
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::{Code, Result};
 use crate::services::Ctx;
 use crate::services::admin::environments::SettingsChange;
@@ -63,16 +64,12 @@ impl<'a> Plan<'a> {
             plan.settings = Some(checked);
         }
 
-        let future_settings = match &plan.settings {
-            Some(checked) => checked.expected.clone(),
-            None => ctx.env.settings.0.clone(),
-        };
         let mut planner = Planner {
             ctx,
             prune: options.prune,
             variables: options.variables,
             unset_variables: Vec::new(),
-            settings: Rc::new(future_settings),
+            settings: Rc::new(plan.future_settings().clone()),
             permissions: Rc::default(),
             default_role: None,
         };
@@ -100,6 +97,13 @@ impl<'a> Plan<'a> {
         Ok(plan)
     }
 
+    fn future_settings(&self) -> &Settings {
+        match &self.settings {
+            Some(checked) => &checked.expected,
+            None => &self.ctx.env.settings,
+        }
+    }
+
     /// Makes all of the changes or none, and returns them with the ids and secrets that they have made.
     pub fn apply(mut self) -> Result<Vec<Change>> {
         if self.changes.is_empty() {
@@ -115,18 +119,18 @@ impl<'a> Plan<'a> {
         signing_keys::change_and_publish(ctx, |tx, environment| {
             self.check_still_holds(tx, environment)?;
 
-            for write in self.sections.iter().flat_map(|planned| &planned.writes) {
-                write(ctx, tx, environment)?;
+            for planned in self.sections.iter().filter(|each| !each.writes.is_empty()) {
+                for write in &planned.writes {
+                    write(ctx, tx, environment)?;
+                }
+
+                (planned.section.finish)(ctx, tx, environment, self.future_settings())?;
             }
 
             // The settings come after the resources, so that sessions and invitations are judged by the new
             // applications and roles.
             if let Some(settings) = &self.settings {
                 settings.save(ctx, tx, environment, new_key.as_ref())?;
-            }
-
-            for planned in self.sections.iter().filter(|each| !each.writes.is_empty()) {
-                (planned.section.finish)(ctx, tx, environment)?;
             }
 
             Ok(())

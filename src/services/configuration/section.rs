@@ -10,6 +10,7 @@ use super::kind::Kind;
 use super::secrets;
 use super::step::{Planner, Step};
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::{Code, Error, Result};
 use crate::services::Ctx;
 use crate::store::Conn;
@@ -27,7 +28,7 @@ pub struct Section {
     pub export: fn(&Ctx) -> Result<Value>,
     pub plan: fn(&mut Planner, Vec<Entry>) -> Result<SectionPlan>,
     pub snapshot: fn(&Ctx, &mut Conn) -> Result<Snapshot>,
-    pub finish: fn(&Ctx, &mut Conn, &mut Environment) -> Result<()>,
+    pub finish: fn(&Ctx, &mut Conn, &mut Environment, &Settings) -> Result<()>,
 }
 
 pub struct SectionPlan {

@@ -9,7 +9,7 @@ use crate::services::transfer::{self, Advice, File};
 
 pub const MOST_BYTES: usize = 1 << 20;
 /// The parser holds every token between a `[` and its `]` in memory, before it hands out the first.
-const MOST_PUNCTUATION: usize = 200_000;
+const MOST_PUNCTUATION: usize = 120_000;
 const NO_BREAK_SPACE: char = '\u{a0}';
 const TAB_WIDTHS: [usize; 3] = [2, 4, 8];
 

@@ -18,7 +18,8 @@ const ALIGN_IT: &str =
     "Indent this line like the others of its list or group, and write a field as name: value.";
 
 /// What to do about a report of the parser that has these words. The first match counts.
-const CURES: [(&str, &str); 12] = [
+const CURES: [(&str, &str); 13] = [
+    ("recursion", "It is nested too deeply. Flatten it."),
     ("tab", TABS),
     ("anchor", QUOTE_IT),
     ("unexpected character", QUOTE_IT),

@@ -386,27 +386,38 @@ pub(crate) fn save_permission(ctx: &Ctx, tx: &mut Conn, permission: &Permission)
     ctx.record(tx, Event::PermissionUpdated(permission))
 }
 
-/// Deletes a permission, and takes it from every role that has it.
+/// Deletes a permission. [`drop_deleted_permissions`] must follow in the same transaction.
 pub(crate) fn remove_permission(ctx: &Ctx, tx: &mut Conn, permission: &Permission) -> Result<()> {
     if is_system_key(&permission.key) {
         return Err(Error::denied("A built-in permission cannot be deleted."));
-    }
-
-    for mut role in roles(tx, &ctx.env.id)?
-        .into_iter()
-        .filter(|role| role.has(&permission.key))
-    {
-        role.permissions.retain(|key| *key != permission.key);
-        role.save(tx)?;
     }
 
     permission.delete(tx)?;
     ctx.record(tx, Event::PermissionDeleted(permission))
 }
 
+/// Takes the permissions that no longer exist from every role. One pass serves any number of deletions.
+pub(crate) fn drop_deleted_permissions(ctx: &Ctx, tx: &mut Conn) -> Result<()> {
+    let known = permissions(tx, &ctx.env.id)?;
+    let keys: BTreeSet<_> = known.iter().map(|permission| &permission.key).collect();
+
+    for mut role in roles(tx, &ctx.env.id)? {
+        let count = role.permissions.len();
+        role.permissions.retain(|key| keys.contains(key));
+
+        if role.permissions.len() < count {
+            role.save(tx)?;
+        }
+    }
+
+    Ok(())
+}
+
+/// Deletes a permission, and takes it from every role that has it.
 pub fn delete_permission(ctx: &Ctx, id: &Id<Permission>) -> Result<()> {
     write(ctx, |tx| {
         let permission = ctx.get(tx, id)?;
-        remove_permission(ctx, tx, &permission)
+        remove_permission(ctx, tx, &permission)?;
+        drop_deleted_permissions(ctx, tx)
     })
 }

@@ -97,6 +97,22 @@ fn a_permission_that_a_role_in_the_file_lists_is_not_pruned() {
 }
 
 #[test]
+fn a_role_that_stays_loses_a_pruned_permission() {
+    let server = TestServer::start();
+    apply(&server.backend, SAMPLE);
+
+    put(
+        &server.backend,
+        "prune=true",
+        "roles: [{key: org:billing, name: Accounts}]",
+    )
+    .ok();
+
+    let role = &export(&server.backend)["roles"][1];
+    assert_eq!(role["permissions"], json!(["org:sys_profile:read"]));
+}
+
+#[test]
 fn a_new_issuer_needs_a_decision_about_the_linked_accounts() {
     for (choice, links_left, note) in [
         ("keep", 1, "linked accounts stay"),

@@ -4,6 +4,7 @@
 use serde_json::{Value, json};
 
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::event::ApplicationChange;
 use crate::domain::oauth::application::{Application, ApplicationSource};
 use crate::domain::organizations::Organization;
@@ -159,7 +160,7 @@ impl Kind for Applications {
         Ok(Some(step.noting([note])))
     }
 
-    fn finish(ctx: &Ctx, tx: &mut Conn, environment: &mut Environment) -> Result<()> {
+    fn finish(ctx: &Ctx, tx: &mut Conn, environment: &mut Environment, _: &Settings) -> Result<()> {
         applications::note_longest_lifetime(ctx, tx, environment)
     }
 }

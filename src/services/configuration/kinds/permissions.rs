@@ -2,6 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::organizations::{Permission, is_system_key, role};
 use crate::domain::{Result, input};
 use crate::services::Ctx;
@@ -93,5 +95,9 @@ impl Kind for Permissions {
 
         planner.permissions = all.into();
         Ok(())
+    }
+
+    fn finish(ctx: &Ctx, tx: &mut Conn, _: &mut Environment, _: &Settings) -> Result<()> {
+        roles::drop_deleted_permissions(ctx, tx)
     }
 }

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::domain::admin::environment::Environment;
+use crate::domain::admin::settings::Settings;
 use crate::domain::organizations::{Role, role};
 use crate::domain::{Error, Result, english};
 use crate::services::Ctx;
@@ -100,8 +101,8 @@ impl Kind for Roles {
     }
 
     /// Invitations are judged once all roles have changed. In between, an inviter may lack what they have afterwards.
-    fn finish(ctx: &Ctx, tx: &mut Conn, environment: &mut Environment) -> Result<()> {
-        authority::review_invitations(ctx, tx, None, &environment.settings.organizations)
+    fn finish(ctx: &Ctx, tx: &mut Conn, _: &mut Environment, settings: &Settings) -> Result<()> {
+        authority::review_invitations(ctx, tx, None, &settings.organizations)
     }
 }
 
