@@ -41,9 +41,10 @@ pub fn parse(bytes: &[u8]) -> Result<Node> {
 }
 
 fn is_meant_as_json(text: &str) -> bool {
-    let inside = text.trim_start().strip_prefix('{').unwrap_or_default();
+    let text = text.trim_start();
+    let inside = text.strip_prefix('{').unwrap_or_default();
 
-    inside.trim_start().starts_with(['"', '/'])
+    text.starts_with("//") || inside.trim_start().starts_with(['"', '/'])
 }
 
 /// Advice about indentation would mislead the author of JSON.

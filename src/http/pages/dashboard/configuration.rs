@@ -148,7 +148,7 @@ fn changes_table(page: &DashboardRequest, changes: &[Change]) -> Html {
         };
         let verb = badge(tone, &change.action.to_string());
 
-        [html![verb, " ", change.subject.as_str()], details(change)]
+        [lines(verb, change.subject.as_str()), details(change)]
     });
 
     table(page, ["Change", "Details"], rows, Html::default())
@@ -162,9 +162,11 @@ fn details(change: &Change) -> Html {
         .iter()
         .map(|(name, value)| html![format!("New {name} "), copyable(value)]);
 
-    fields
+    let lines: Html = fields
         .chain(notes)
         .chain(issued)
-        .map(|line| group("line", line))
-        .collect()
+        .map(|line| group("plan-line", line))
+        .collect();
+
+    group("plan-details", lines)
 }
