@@ -3,6 +3,7 @@
 mod deliver_messages;
 mod deliver_webhooks;
 mod expire_sessions;
+mod finish_deletions;
 mod purge;
 mod rotate_signing_key;
 mod scheduler;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 use crate::domain::admin::job::JobState;
 use crate::domain::{Code, Result};
 use crate::services::App;
-use crate::services::admin::jobs;
+use crate::services::admin::{environment_deletion, jobs};
 use scheduler::Run;
 
 pub use scheduler::{Scheduler, run_now};
@@ -53,13 +54,23 @@ impl Job {
     }
 }
 
-pub static ALL: [Job; 5] = [
+pub static ALL: [Job; 6] = [
     rotate_signing_key::JOB,
     expire_sessions::JOB,
     purge::JOB,
     deliver_messages::JOB,
     deliver_webhooks::JOB,
+    finish_deletions::JOB,
 ];
+
+/// Returns once every deleted environment's rows are gone, whether this process deletes them or a running node does.
+pub fn finish_deletions(app: &Arc<App>) -> Result<()> {
+    while !environment_deletion::unfinished(app)?.is_empty() {
+        scheduler::run_if_free(app, &finish_deletions::JOB)?;
+    }
+
+    Ok(())
+}
 
 pub fn named(name: &str) -> Result<&'static Job> {
     if let Some(job) = ALL.iter().find(|job| job.name == name) {

@@ -135,17 +135,27 @@ impl Job {
 
 /// Runs a job whether or not it is due, after waiting for any run that is under way.
 pub fn run_now(app: &Arc<App>, job: &Job) -> Result<String> {
-    let (_never, stop) = Stop::new();
     let patience = Instant::now() + Duration::from_millis(LEASE as u64) + 5 * TICK;
 
     while Instant::now() < patience {
-        if let Some(outcome) = job.run(app, false, &stop)? {
+        if let Some(outcome) = run_if_free(app, job)? {
             return Ok(outcome);
         }
-        thread::sleep(TICK / 10);
     }
 
     Err(Code::Conflict.because(format!("{} is running on another node.", job.name)))
+}
+
+/// Runs a job whether or not it is due. If another run is under way, it waits a moment and returns `None`.
+pub(super) fn run_if_free(app: &Arc<App>, job: &Job) -> Result<Option<String>> {
+    let (_never, stop) = Stop::new();
+
+    let outcome = job.run(app, false, &stop)?;
+    if outcome.is_none() {
+        thread::sleep(TICK / 10);
+    }
+
+    Ok(outcome)
 }
 
 /// Dropping it lets each job finish its batch, and writes the last activity.

@@ -171,5 +171,9 @@ export async function fillFormat3(server) {
   await server.cli(["operators", "create", ...support, "--password-stdin"], { stdin: PASSWORD });
   await inviteOperator(server);
 
+  const former = { user_id: facts.imported.id, email_address: "cat@former.example.com" };
+  await server.api("DELETE", `/email-addresses/${(await server.api("POST", "/email-addresses", former)).id}`);
+  facts.imported = await server.api("GET", `/users/${facts.imported.id}`);
+
   return { ...facts, verifier, scoped_key, sign_in_token };
 }

@@ -1,9 +1,11 @@
-//! `keywheel environments`: creates and lists environments.
+//! `keywheel environments`: creates, lists and deletes environments.
 
 use serde_json::{Value, json};
 
 use super::output::Output;
-use crate::domain::Result;
+use crate::domain::{Code, Result, input};
+use crate::jobs;
+use crate::services::admin::environment_deletion::{self, WHAT_IS_LOST};
 use crate::services::admin::environments;
 use crate::services::{Ctx, Env};
 
@@ -22,6 +24,13 @@ pub enum Command {
     },
     /// List the environments
     List,
+    /// Delete an environment with all its users, keys and settings
+    Delete {
+        slug: String,
+        /// Do it; without this, only say what would be lost
+        #[arg(long)]
+        confirm: bool,
+    },
 }
 
 fn describe(env: &Env) -> Value {
@@ -47,6 +56,7 @@ impl Command {
                 Ok(Output::new(describe(&env), text))
             }
             Self::List => Ok(list(ctx)),
+            Self::Delete { slug, confirm } => delete(ctx, slug, *confirm),
         }
     }
 }
@@ -65,4 +75,23 @@ fn list(ctx: &Ctx) -> Output {
     });
 
     Output::table(["SLUG", "KIND", "URL", "ID"], rows)
+}
+
+fn delete(ctx: &Ctx, typed: &str, is_confirmed: bool) -> Result<Output> {
+    let in_service = environment_deletion::find(&ctx.app, typed)?;
+    let slug = input::folded(typed);
+
+    if !is_confirmed {
+        return Err(Code::Conflict.because(format!(
+            "nothing was changed; run again with --confirm to delete {slug}.\n{WHAT_IS_LOST}"
+        )));
+    }
+
+    if let Some(environment) = in_service {
+        environment_deletion::begin(ctx, &environment.id)?;
+    }
+    jobs::finish_deletions(&ctx.app)?;
+
+    let text = format!("Deleted the environment {slug}");
+    Ok(Output::new(json!({"slug": slug, "deleted": true}), text))
 }

@@ -64,7 +64,7 @@ enum Command {
     /// Create, list and revoke secret keys and access keys
     #[command(subcommand)]
     ApiKeys(api_keys::Command),
-    /// Create and list environments
+    /// Create, list and delete environments
     #[command(subcommand)]
     Environments(environments::Command),
     /// Export an environment's configuration as a file, or plan and apply one

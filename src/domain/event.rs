@@ -51,6 +51,8 @@ pub enum Event<'a> {
     /// Any change to a user, their addresses or their factors. Not audited: another event says what it was.
     UserSaved(&'a Id<User>),
     UserDeleted(&'a Id<User>),
+    /// All that is stored about one user, or their own part of it.
+    UserExported(&'a Id<User>),
     PasswordChanged(&'a Id<User>),
     FactorFailed(&'a Id<User>, Strategy),
     SignInRefused(&'a Id<User>, Refusal),
@@ -176,6 +178,7 @@ pub enum Event<'a> {
     /// Created, accepted or revoked, as its status says.
     AppInvitationChanged(&'a AppInvitation),
     EnvironmentCreated(&'a Environment),
+    EnvironmentDeleted(&'a Environment),
     SettingsUpdated(&'a Map<String, Value>),
 }
 

@@ -2,8 +2,8 @@
 
 use diesel::prelude::*;
 
-use super::Conn;
 use super::schema::{attempts, challenges, sessions};
+use super::{Conn, lookup};
 use crate::domain::admin::environment::Environment;
 use crate::domain::sign_in::attempt::{Attempt, AttemptStatus, Challenge, ChallengeStatus};
 use crate::domain::users::User;
@@ -96,4 +96,20 @@ pub fn latest_challenge(conn: &mut Conn, subject: &str) -> Result<Option<Challen
         .order(order)
         .first(conn)
         .optional()?)
+}
+
+/// Ends these attempts, and erases what they say about a person. The rows stay, so that a browser is told to start again.
+pub fn anonymize(tx: &mut Conn, ids: &[String]) -> Result<()> {
+    let set = "identifier = NULL, draft = '{}', \
+        status = CASE status WHEN 'complete' THEN status ELSE 'abandoned' END";
+
+    lookup::update(tx, "attempts", set, ids)
+}
+
+/// As [`anonymize`], for challenges. The data of a passkey's registration has the user's name.
+pub fn anonymize_challenges(tx: &mut Conn, ids: &[String]) -> Result<()> {
+    let set = "recipient = NULL, code_hash = NULL, data = NULL, \
+        status = CASE status WHEN 'pending' THEN 'expired' ELSE status END";
+
+    lookup::update(tx, "challenges", set, ids)
 }

@@ -65,8 +65,33 @@ pub fn probe_write(conn: &mut Conn, bytes: usize) -> Result<()> {
     Ok(())
 }
 
+/// Those that are in service, oldest first.
 pub fn all(conn: &mut Conn) -> Result<Vec<Environment>> {
-    Ok(environments::table.order(environments::id).load(conn)?)
+    Ok(environments::table
+        .filter(environments::deleted_at.is_null())
+        .order(environments::id)
+        .load(conn)?)
+}
+
+/// Those whose deletion has begun, in that order.
+pub fn deleted(conn: &mut Conn) -> Result<Vec<Environment>> {
+    Ok(environments::table
+        .filter(environments::deleted_at.is_not_null())
+        .order(environments::deleted_at)
+        .load(conn)?)
+}
+
+/// Refuses an environment that is gone, or whose deletion has begun.
+pub fn check_in_service(conn: &mut Conn, environment: &Id<Environment>) -> Result<()> {
+    let in_service = environments::table
+        .find(environment.as_str())
+        .filter(environments::deleted_at.is_null());
+
+    let found: Option<String> = in_service
+        .select(environments::id)
+        .get_result(conn)
+        .optional()?;
+    found.map(drop).ok_or_else(Error::not_found::<Environment>)
 }
 
 pub fn key_ring(conn: &mut Conn, environment: &Id<Environment>) -> Result<KeyRing> {

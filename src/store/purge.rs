@@ -7,6 +7,7 @@ use super::Conn;
 use crate::domain::admin::idempotency;
 use crate::domain::quotas::counter;
 use crate::domain::time::{DAY, HOUR};
+use crate::domain::users::former_identifier;
 use crate::domain::{Millis, Result};
 
 /// Rows per transaction: small enough that other writers hardly wait.
@@ -49,6 +50,11 @@ pub const RULES: [Rule; 17] = [
         table: "known_browsers",
         column: "signed_in_at",
         keep: counter::BROWSER_KNOWN_FOR,
+    },
+    Rule {
+        table: "former_identifiers",
+        column: "removed_at",
+        keep: former_identifier::KEPT_FOR,
     },
     Rule {
         table: "app_invitations",

@@ -24,6 +24,8 @@ pub trait Record: Entity + Sized {
     fn to_columns(&self) -> Result<serde_json::Map<String, serde_json::Value>>;
     /// Finds the row in any environment. Requests go through [`Scoped`], which checks the tenant.
     fn by_id(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>>;
+    /// Those of these rows that exist, in any environment, newest first.
+    fn with_ids(conn: &mut Conn, ids: &[String]) -> Result<Vec<Self>>;
     /// Up to a thousand rows whose ids follow `id`, in order.
     fn after(conn: &mut Conn, id: &str) -> Result<Vec<Self>>;
 
@@ -202,6 +204,10 @@ macro_rules! records {
 
                 fn by_id(conn: &mut Conn, id: &Id<Self>) -> Result<Option<Self>> {
                     Ok($table::table.find(id.as_str()).get_result(conn).optional()?)
+                }
+
+                fn with_ids(conn: &mut Conn, ids: &[String]) -> Result<Vec<Self>> {
+                    Ok($table::table.filter($table::id.eq_any(ids)).order($table::id.desc()).load(conn)?)
                 }
 
                 fn after(conn: &mut Conn, id: &str) -> Result<Vec<Self>> {

@@ -28,6 +28,7 @@ use crate::domain::sign_in::token::SignInToken;
 use crate::domain::templates::JwtTemplate;
 use crate::domain::users::address::Address;
 use crate::domain::users::external_account::ExternalAccount;
+use crate::domain::users::former_identifier::FormerIdentifier;
 use crate::domain::users::passkey::Passkey;
 use crate::domain::users::{BackupCode, Totp, User};
 use crate::domain::webhooks::{Delivery, Endpoint};
@@ -40,6 +41,7 @@ records! {
         slug: Text, host: Nullable<Text>, kind: Text, settings: Text, secret: Text, embed_secret: Nullable<Text>,
         jwks_cached_until: BigInt, tokens_valid_until: BigInt, revision: BigInt, created_at: BigInt,
         longest_template_seconds: BigInt, revocations_kept_until: BigInt, longest_application_seconds: BigInt,
+        deleted_at: Nullable<BigInt>,
     }
     Logo in logos {
         content_type: Text, base64: Text,
@@ -74,6 +76,9 @@ records! {
         verified_at: Nullable<BigInt>, verified_in: Nullable<Text>, reserved_for_second_factor: Bool,
         default_second_factor: Bool, current_challenge_id: Nullable<Text>, created_at: BigInt, updated_at: BigInt,
         may_be_shared: Bool,
+    }
+    FormerIdentifier in former_identifiers {
+        environment_id: Text, user_id: Text, value: Text, removed_at: BigInt,
     }
     Totp in totps {
         environment_id: Text, user_id: Text, session_id: Text, secret: Text, last_step: BigInt,
@@ -207,7 +212,7 @@ records! {
     }
     IdempotencyKey in idempotency_keys {
         environment_id: Text, request_hash: Text, holder: BigInt, took_effect: Bool, created_at: BigInt,
-        status: BigInt, reply: Nullable<Text>,
+        status: BigInt, reply: Nullable<Text>, user_id: Nullable<Text>,
     }
     AuditEvent in audit_events {
         environment_id: Text, action: Text, actor_kind: Text, actor_id: Nullable<Text>, target_id: Text,
@@ -233,6 +238,7 @@ scoped! {
 diesel::allow_tables_to_appear_in_same_query!(webhook_endpoints, webhook_deliveries);
 diesel::allow_tables_to_appear_in_same_query!(external_accounts, sessions);
 diesel::allow_tables_to_appear_in_same_query!(grants, sessions);
+diesel::allow_tables_to_appear_in_same_query!(messages, invitations);
 
 diesel::allow_tables_to_appear_in_same_query!(
     sessions,

@@ -1,6 +1,7 @@
 //! Substring search: FTS5 trigrams on SQLite, pg_trgm on PostgreSQL. Text under three characters scans.
 
 use diesel::RunQueryDsl;
+use diesel::connection::SimpleConnection;
 use diesel::dsl::sql;
 use diesel::expression::{SqlLiteral, UncheckedBind};
 use diesel::sql_types::{BigInt, Bool, Text};
@@ -79,4 +80,46 @@ impl Search {
 
         sql::<Bool>(&before).bind::<Text, _>(value).sql(after)
     }
+}
+
+/// Runs a deletion of many users or organizations. SQLite's index only marks them as deleted, which is a hundred times
+/// quicker than erasing each at once. Their text is gone after the next [`merge_step`]s.
+pub(super) fn erasing_later<T>(
+    tx: &mut Conn,
+    delete: impl FnOnce(&mut Conn) -> Result<T>,
+) -> Result<T> {
+    if !tx.is_sqlite() {
+        return delete(tx);
+    }
+
+    command(tx, "secure-delete", 0)?;
+    let value = delete(tx)?;
+    command(tx, "secure-delete", 1)?;
+
+    Ok(value)
+}
+
+/// Does a little of a merge of SQLite's whole index, and says whether the merge is complete.
+pub fn merge_step(tx: &mut Conn, is_first: bool) -> Result<bool> {
+    const PAGES: i64 = 200;
+
+    if !tx.is_sqlite() {
+        return Ok(true);
+    }
+
+    let total_changes = || diesel::select(sql::<BigInt>("total_changes()"));
+    let before: i64 = total_changes().get_result(tx)?;
+
+    // A negative number starts a merge of everything, and a positive one goes on with it.
+    command(tx, "merge", if is_first { -PAGES } else { PAGES })?;
+
+    // The command itself counts as one change.
+    let after: i64 = total_changes().get_result(tx)?;
+    Ok(after - before < 2)
+}
+
+fn command(tx: &mut Conn, name: &str, argument: i64) -> Result<()> {
+    Ok(tx.batch_execute(&format!(
+        "INSERT INTO search_index (search_index, rank) VALUES ('{name}', {argument})"
+    ))?)
 }

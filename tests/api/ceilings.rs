@@ -66,7 +66,7 @@ const fn growing(
     }
 }
 
-const GROWING: [Growing; 25] = [
+const GROWING: [Growing; 26] = [
     growing(
         "addresses",
         Ceiling::Rows(10),
@@ -113,6 +113,12 @@ const GROWING: [Growing; 25] = [
         Ceiling::Rows(20),
         End::WithUser,
         link_account,
+    ),
+    growing(
+        "former_identifiers",
+        Ceiling::Rows(100),
+        End::Purged,
+        change_username,
     ),
     growing("grants", Ceiling::Rate, End::Purged, sign_in_to_application),
     growing(
@@ -409,6 +415,12 @@ fn ask_for_code(world: &mut World, _: usize) {
         "/v1/client/sign-ins",
         json!({"identifier": ANN, "strategy": "email_code"}),
     );
+}
+
+fn change_username(world: &mut World, round: usize) {
+    for name in [format!("ann{round}"), String::new()] {
+        world.ann.patch("/v1/me", json!({"username": name})).ok();
+    }
 }
 
 fn add_email_address(world: &mut World, round: usize) {

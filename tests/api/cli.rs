@@ -210,7 +210,8 @@ fn commands_act_on_a_running_server() {
             "expire-sessions",
             "purge",
             "deliver-messages",
-            "deliver-webhooks"
+            "deliver-webhooks",
+            "finish-deletions"
         ]
     );
     assert!(!pluck(&install.run("doctor"), "status").contains(&json!("failed")));

@@ -55,7 +55,7 @@ fn contents(storage: &Storage) -> BTreeMap<String, Vec<String>> {
     found
 }
 
-fn columns_with(storage: &Storage, wanted: &str) -> Vec<String> {
+pub fn columns_with(storage: &Storage, wanted: &str) -> Vec<String> {
     let has_it = |values: &[String]| values.iter().any(|value| value.contains(wanted));
     contents(storage)
         .into_iter()

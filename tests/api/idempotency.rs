@@ -141,7 +141,7 @@ fn a_slow_request_can_no_longer_commit_once_a_retry_has_taken_over() {
     let (ctx, _) =
         api_keys::authenticate(&server.ctx("default"), ApiKeyKind::Secret, &secret).unwrap();
     let turn =
-        idempotency::begin(&ctx, b"k", &[b"/api/v1/users", body.to_string().as_bytes()]).unwrap();
+        idempotency::begin(&ctx, b"k", b"/api/v1/users", body.to_string().as_bytes()).unwrap();
     let Turn::First(slow) = turn else {
         panic!("the key was new")
     };

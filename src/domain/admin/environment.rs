@@ -50,6 +50,8 @@ pub struct Environment {
     pub longest_application_seconds: i64,
     pub revision: i64,
     pub created_at: Millis,
+    /// When it was taken out of service. Its row stays until all its other rows are gone.
+    pub deleted_at: Option<Millis>,
 }
 entity!(
     Environment,
@@ -65,6 +67,18 @@ impl Environment {
 
     pub fn is_development(&self) -> bool {
         self.kind == EnvironmentKind::Development
+    }
+
+    /// Frees the slug and the host. No request can name a slug with a slash, so this also stops a node of release 0.2,
+    /// which knows nothing of `deleted_at`.
+    pub fn mark_deleted(&mut self, now: Millis) {
+        self.slug = format!("{}/deleted/{}", self.slug, self.id);
+        self.host = None;
+        self.deleted_at = Some(now);
+    }
+
+    pub fn slug_before_deletion(&self) -> &str {
+        self.slug.split('/').next().unwrap_or_default()
     }
 
     /// Zero if there is none.

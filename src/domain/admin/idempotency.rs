@@ -3,6 +3,7 @@
 use super::environment::Environment;
 use crate::domain::base::id::entity;
 use crate::domain::time::DAY;
+use crate::domain::users::User;
 use crate::domain::{Id, Millis, Sealed};
 
 pub const REMEMBERED_FOR: Millis = DAY;
@@ -22,5 +23,7 @@ pub struct IdempotencyKey {
     /// The reply's HTTP status, once there is a reply.
     pub status: i64,
     pub reply: Option<Sealed>,
+    /// The user whom the reply shows, and with whom it is deleted.
+    pub user_id: Option<Id<User>>,
 }
 entity!(IdempotencyKey, "idem", "idempotency key");

@@ -53,6 +53,7 @@ impl Event<'_> {
                 entry(change, &after.id, after.changes_since(before).into())
             }
             Self::UserDeleted(user) => plain("user.deleted", user),
+            Self::UserExported(user) => plain("user.exported", user),
             Self::PasswordChanged(user) => plain("user.password_changed", user),
 
             Self::FactorFailed(user, strategy) => of_strategy("factor.failed", user, strategy),
@@ -258,6 +259,10 @@ impl Event<'_> {
             Self::EnvironmentCreated(environment) => {
                 let data = json!({"slug": environment.slug, "host": environment.host});
                 entry("environment.created", &environment.id, data)
+            }
+            Self::EnvironmentDeleted(environment) => {
+                let data = json!({"slug": environment.slug, "host": environment.host});
+                entry("environment.deleted", &environment.id, data)
             }
             Self::SettingsUpdated(patch) => {
                 of_environment("instance.updated", patch.clone().into())

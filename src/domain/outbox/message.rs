@@ -12,6 +12,8 @@ use crate::domain::{Id, Millis, Sealed};
 pub const LONGEST_LIFE: Millis = 3 * DAY;
 /// A message that seems to wait longer than this was scheduled before the clock was set back.
 pub const LONGEST_WAIT: Millis = 15 * MINUTE;
+/// The source of a notice whose user has been deleted. It has a user's prefix, so every release sends it as a notice.
+pub const DELETED_USER: &str = "user_deleted";
 /// A try that got no answer may have delivered a copy, so only this many are made.
 const MOST_UNCONFIRMED_TRIES: i64 = 2;
 
@@ -75,6 +77,16 @@ impl Message {
         };
 
         self.expire_at.unwrap_or(self.created_at + lifetime)
+    }
+
+    /// Lets a notice be tried for `span` after its user's deletion, starting at once unless a try may be under way.
+    pub fn outlive_user(&mut self, span: Millis, now: Millis) {
+        self.source_id = Some(DELETED_USER.to_owned());
+        self.expire_at = Some(now + span);
+
+        if self.unconfirmed_tries == 0 {
+            self.next_attempt_at = now;
+        }
     }
 
     pub fn may_have_arrived_twice(&self) -> bool {

@@ -3,6 +3,7 @@
 pub mod address;
 pub mod external_account;
 pub mod factors;
+pub mod former_identifier;
 pub mod passkey;
 pub mod user;
 

@@ -25,7 +25,7 @@ pub fn run(ctx: Ctx, request: &Request, work: impl FnOnce(Ctx) -> Result<Reply>)
         .path_and_query()
         .map_or("", |target| target.as_str());
 
-    let ctx = match idempotency::begin(&ctx, key, &[target.as_bytes(), &request.body.bytes])? {
+    let ctx = match idempotency::begin(&ctx, key, target.as_bytes(), &request.body.bytes)? {
         Turn::First(ctx) => ctx,
         Turn::Repeat { status, body } => {
             let reply = Reply::new(status, "application/json", body.expose().to_owned());

@@ -62,6 +62,7 @@ impl Prepared {
             longest_application_seconds: 0,
             revision: rand::random(),
             created_at: app.now(),
+            deleted_at: None,
         };
 
         Ok(Self { environment, ring })

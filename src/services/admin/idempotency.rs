@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::reply_subjects;
 use crate::crypto;
 use crate::domain::admin::idempotency::{IdempotencyKey, REMEMBERED_FOR};
 use crate::domain::time::{SECOND, is_ahead};
+use crate::domain::users::User;
 use crate::domain::{Code, Error, Millis, Result, Secret};
 use crate::services::Ctx;
-use crate::store::{Conn, Record};
+use crate::store::{Conn, Record, Scoped};
 
 const HEADER: &str = "Idempotency-Key";
 /// A retry waits this long for the first request, and then assumes that it has died.
@@ -24,8 +26,8 @@ pub enum Turn {
 }
 
 /// Claims the key for this request, or waits for the reply to the request that has it.
-/// `ctx` acts as an API key, and `request` is all that makes two requests the same.
-pub fn begin(ctx: &Ctx, key: &[u8], request: &[&[u8]]) -> Result<Turn> {
+/// `ctx` acts as an API key, and two requests are the same if their `target` and `body` are.
+pub fn begin(ctx: &Ctx, key: &[u8], target: &[u8], body: &[u8]) -> Result<Turn> {
     if !(1..=255).contains(&key.len()) {
         return Err(Error::invalid(
             HEADER,
@@ -33,7 +35,9 @@ pub fn begin(ctx: &Ctx, key: &[u8], request: &[&[u8]]) -> Result<Turn> {
         ));
     }
 
-    let own = new_claim(ctx, key, request);
+    let mut own = new_claim(ctx, key, &[target, body]);
+    own.user_id = reply_subjects::of_request(ctx, target, body)?;
+
     let started = Instant::now();
     let is_overdue = |first: &IdempotencyKey| {
         let age = ctx.now() - first.created_at;
@@ -101,6 +105,7 @@ fn new_claim(ctx: &Ctx, key: &[u8], request: &[&[u8]]) -> IdempotencyKey {
         created_at: ctx.now(),
         status: 0,
         reply: None,
+        user_id: None,
     }
 }
 
@@ -124,14 +129,26 @@ pub fn finish(ctx: &Ctx, reply: Option<(u16, &Secret)>) -> Result<()> {
         return Ok(());
     };
 
+    // A refusal shows no user.
+    let user_id = reply
+        .filter(|(status, _)| *status < 400)
+        .and_then(|(_, body)| reply_subjects::of_reply(body.expose()).or(own.user_id.clone()));
+
     ctx.app.db.write(|tx| {
+        // The user may have been deleted since the reply was made, and it is then not kept.
+        let is_deleted = match &user_id {
+            Some(id) => User::lock(tx, &ctx.env.id, id)?.is_none(),
+            None => false,
+        };
+
         let stored = IdempotencyKey::lock_unscoped(tx, &own.id)?;
         let Some(mut stored) = stored.filter(|stored| stored.holder == own.holder) else {
             return Ok(());
         };
 
-        match reply {
+        match reply.filter(|_| !is_deleted) {
             Some((status, body)) => {
+                stored.user_id = user_id.clone();
                 stored.status = status.into();
                 stored.reply = Some(ctx.app.vault.seal(&own.id, body)?);
                 stored.save(tx)

@@ -1,6 +1,6 @@
 //! Recovering a deployment whose master key is lost.
 
-use super::database;
+use super::{database, environment_deletion};
 use crate::crypto;
 use crate::domain::admin::audit::ActorKind;
 use crate::domain::admin::environment::Environment;
@@ -42,6 +42,9 @@ pub fn reset(config: Config) -> Result<()> {
             "The configured master key opens this database, so there is nothing to reset.",
         ));
     }
+
+    // The steps below expect every row to belong to an environment that is in service.
+    environment_deletion::finish_all(&app)?;
 
     let environments = app.db.read(store::environments::all)?;
     let generate_pair = |environment: &Environment| {

@@ -3,6 +3,7 @@
 pub mod audit;
 pub mod database;
 pub mod doctor;
+pub mod environment_deletion;
 pub mod environments;
 pub mod idempotency;
 pub mod jobs;
@@ -12,5 +13,6 @@ pub mod monitoring;
 pub mod obstacles;
 pub mod operator_invitations;
 pub mod operators;
+mod reply_subjects;
 pub mod startup;
 pub mod statistics;

@@ -9,6 +9,7 @@ use crate::services::core::config::Config;
 use crate::services::keys::master_key;
 use crate::services::outbox::notices;
 use crate::services::quotas::lockouts;
+use crate::services::users::former_identifiers;
 use crate::services::{oauth, webhooks};
 
 /// Creates and migrates whatever is missing, checks the master key, and loads the environments.
@@ -17,6 +18,7 @@ pub fn open(config: Config) -> Result<Arc<App>> {
         webhooks::events::queue(ctx, tx, event)?;
         notices::queue(ctx, tx, event)?;
         lockouts::name_users_counters(ctx, tx, event)?;
+        former_identifiers::remember(ctx, tx, event)?;
         oauth::grant_endings::follow(ctx, tx, event)
     })?;
 

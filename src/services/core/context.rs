@@ -85,6 +85,9 @@ impl Ctx {
             let value = work(tx)?;
 
             store::revocations::date_new(tx, self.now())?;
+
+            // A request or an import that began before its environment's deletion must leave no row behind.
+            store::environments::check_in_service(tx, &self.env.id)?;
             Ok(value)
         });
 

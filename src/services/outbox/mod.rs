@@ -2,6 +2,7 @@
 
 pub mod challenges;
 pub mod deliveries;
+pub mod erasure;
 pub mod messages;
 pub mod notices;
 mod outcomes;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::domain::admin::environment::Environment;
 use crate::domain::sessions::{Activity, Session};
 use crate::domain::time::SECOND;
-use crate::domain::{Error, Id, Millis, Result};
+use crate::domain::{Id, Millis, Result};
 use crate::services::core::activity_log::Use;
 use crate::services::{App, Ctx};
 use crate::store::{self, Conn, Record};
@@ -47,8 +47,12 @@ fn write(tx: &mut Conn, uses: &[(Id<Session>, Use)], now: Millis) -> Result<()> 
     };
 
     // The environment is pinned, so that the timeout is never one that has just been shortened.
-    let environment = Environment::pinned(tx, &earliest.environment)?
-        .ok_or_else(Error::not_found::<Environment>)?;
+    let environment = Environment::pinned(tx, &earliest.environment)?;
+
+    // Uses in a deleted environment are dropped. As an error, they would hold up every other environment's for ever.
+    let Some(environment) = environment.filter(|found| found.deleted_at.is_none()) else {
+        return Ok(());
+    };
     let timeout = environment.settings.sessions.inactivity_timeout_seconds * SECOND;
     let at = earliest.at;
 

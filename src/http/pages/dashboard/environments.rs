@@ -1,9 +1,10 @@
-//! The list of environments, and creating one.
+//! The list of environments, and creating or deleting one.
 
 use super::request::{DashboardRequest, base};
-use crate::domain::Result;
+use crate::domain::{Error, Result, input};
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
+use crate::services::admin::environment_deletion::{self, WHAT_IS_LOST};
 use crate::services::admin::environments;
 
 pub fn list(page: &DashboardRequest) -> Result<Reply> {
@@ -15,17 +16,21 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         } else {
             Tone::Good
         };
+        let delete = environment_deletion::check_may_delete(env)
+            .is_ok()
+            .then(|| risky_action(&page.link(&format!("{}/delete", base(env))), "Delete"));
 
         [
             lines(name, env.slug.as_str()),
             badge(tone, env.kind.as_str()),
             copyable(&env.location.url),
             page.when(env.created_at),
+            delete.into(),
         ]
     });
     let table = table(
         page,
-        ["Environment", "Kind", "URL", "Created"],
+        ["Environment", "Kind", "URL", "Created", ""],
         rows,
         Html::default(),
     );
@@ -34,7 +39,28 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         "Each has its own users, sessions, keys and settings. Nothing crosses from one to another.";
     let create = page.main_action(&page.link("/environments/new"), "Create environment");
 
-    page.show(Screen::new("Environments", about, panel(table)).with_actions(create))
+    let body = html![deletions_note(page)?, panel(table)];
+
+    page.show(Screen::new("Environments", about, body).with_actions(create))
+}
+
+/// Names the deleted environments that still have rows.
+fn deletions_note(page: &DashboardRequest) -> Result<Option<Html>> {
+    let unfinished = environment_deletion::unfinished(&page.ctx.app)?;
+    if unfinished.is_empty() {
+        return Ok(None);
+    }
+
+    let slugs: Vec<_> = unfinished
+        .iter()
+        .map(|environment| environment.slug_before_deletion())
+        .collect();
+    let text = format!(
+        "Out of service, with data still being deleted: {}.",
+        slugs.join(", ")
+    );
+
+    Ok(Some(note(Tone::Info, text)))
 }
 
 pub fn create(page: &DashboardRequest) -> Result<Reply> {
@@ -67,4 +93,30 @@ pub fn create(page: &DashboardRequest) -> Result<Reply> {
 
         page.done(&page.link(&base(&env)), "The environment is created.")
     })
+}
+
+/// Only takes the environment out of service. The job `finish-deletions` deletes its rows.
+pub fn delete(page: &DashboardRequest) -> Result<Reply> {
+    let env = &page.acting.env;
+    environment_deletion::check_may_delete(env)?;
+
+    let question = format!("Delete the environment {}?", env.slug);
+    let consequence = format!("It stops serving at once. {WHAT_IS_LOST}");
+    let hint = format!("Type {} to confirm.", env.slug);
+    let list_url = page.link("/environments");
+
+    Form::confirm(&question, &consequence, "Delete environment")
+        .field(Field::text("slug", "Slug").hint(&hint))
+        .cancel(&list_url)
+        .run(page, |posted| {
+            if input::folded(posted.get("slug")) != env.slug {
+                return Err(Error::invalid(
+                    "slug",
+                    "That is not this environment's slug.",
+                ));
+            }
+
+            environment_deletion::begin(&page.acting, &env.id)?;
+            page.done(&list_url, "The environment is deleted.")
+        })
 }

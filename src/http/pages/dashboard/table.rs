@@ -122,6 +122,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     view("/messages", Admin, messages::list),
     view("/jobs", Viewer, jobs::list).spanning_environments(),
     form("/jobs/{id}/run", Admin, jobs::run).spanning_environments(),
+    form("/delete", Owner, environments::delete),
 ];
 
 /// The pages that the operators' own environment has too, since operators are its users.
