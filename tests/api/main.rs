@@ -91,6 +91,7 @@ mod timeline;
 mod token_sessions;
 mod user_list;
 mod user_deletion;
+mod user_export;
 mod users;
 mod verifiers;
 mod webhook_events;

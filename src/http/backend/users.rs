@@ -14,8 +14,9 @@ use crate::http::framework::output::{Created, Out, out};
 use crate::http::framework::request::Request;
 use crate::http::framework::routes::Routes;
 use crate::http::wire::{
-    List, OrganizationInvitation, OrganizationMembership, Passkey, Session, Side, User,
+    List, OrganizationInvitation, OrganizationMembership, Passkey, Session, Side, User, UserExport,
 };
+use crate::services::admin::user_export;
 use crate::services::organizations::{invitations, memberships};
 use crate::services::profiles::{self, Profile};
 use crate::services::sessions::{self, SessionFilter};
@@ -38,6 +39,12 @@ pub fn routes(routes: &mut Routes) {
         &path(""),
         "Delete a user and revoke their sessions",
         |ctx: &Backend, request, ()| users::delete(ctx, &id(request)),
+    );
+
+    routes.get(
+        &path("/export"),
+        "Export all that is stored about a user, without secrets",
+        export,
     );
 
     routes.post(
@@ -152,6 +159,10 @@ fn create(ctx: &Backend, _: &Request, Body(new): Body<NewUser>) -> Result<Create
 
 fn update(ctx: &Backend, request: &Request, Body(changes): Body<UserChanges>) -> Result<Out<User>> {
     render(users::update(ctx, &id(request), &changes)?)
+}
+
+fn export(ctx: &Backend, request: &Request, (): ()) -> Result<Out<UserExport>> {
+    out(user_export::whole(ctx, &id(request))?)
 }
 
 fn merge_metadata(

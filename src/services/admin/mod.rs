@@ -16,3 +16,4 @@ pub mod operators;
 mod reply_subjects;
 pub mod startup;
 pub mod statistics;
+pub mod user_export;

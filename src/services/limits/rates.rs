@@ -33,6 +33,8 @@ pub enum Limit {
     AnnouncedEdits,
     /// Per user: sign-ins to applications, each of which leaves a session.
     Grants,
+    /// Per user: downloads of their own data.
+    Exports,
 }
 
 struct Rate {
@@ -44,7 +46,7 @@ struct Rate {
 
 impl Limit {
     /// In the order of their declaration, so that a limit's number is its index here.
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::Attempts,
         Self::Resolves,
         Self::Mints,
@@ -54,6 +56,7 @@ impl Limit {
         Self::Registrations,
         Self::AnnouncedEdits,
         Self::Grants,
+        Self::Exports,
     ];
 
     fn rate(self) -> Rate {
@@ -67,6 +70,7 @@ impl Limit {
             Self::Registrations => (10, 20, 1 << 12),
             Self::AnnouncedEdits => (30, 60, 1 << 14),
             Self::Grants => (20, 100, 1 << 14),
+            Self::Exports => (1, 3, 1 << 14),
         };
 
         Rate {

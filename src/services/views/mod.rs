@@ -3,11 +3,13 @@
 mod keys;
 mod organizations;
 mod sessions;
+mod user_export;
 mod users;
 
 pub use keys::*;
 pub use organizations::*;
 pub use sessions::*;
+pub use user_export::*;
 pub use users::*;
 
 use crate::domain::{Id, Json, Metadata};

@@ -41,6 +41,7 @@ const WHILE_PENDING: &[(Accepts, &str, Handler)] = &[
 const WHEN_ACTIVE: &[(Accepts, &str, Handler)] = &[
     (Nothing, "/account", profile::show),
     (Input, "/account/edit", profile::edit),
+    (Input, "/account/export", profile::export),
     (Input, "/account/delete", profile::delete),
     (Attempts, "/account/add-email", |account| {
         addresses::add(account, Email)

@@ -1,4 +1,6 @@
-//! The user's own details, and deleting their account.
+//! The user's own details, and downloading or deleting their account.
+
+use actix_web::http::header;
 
 use super::addresses;
 use super::request::AccountRequest;
@@ -9,10 +11,15 @@ use crate::domain::{Result, say};
 use crate::http::framework::cookies;
 use crate::http::framework::reply::Reply;
 use crate::http::pages::ui::*;
+use crate::services::admin::user_export;
 use crate::services::organizations::{invitations, memberships};
 use crate::services::sign_in::account::{self, AccountChanges};
 
 pub fn show(account: &AccountRequest) -> Result<Reply> {
+    let export = action(
+        &account.link("/account/export"),
+        &say!(account, "account.export.submit"),
+    );
     let delete = risky_action(
         &account.link("/account/delete"),
         &say!(account, "account.delete.submit"),
@@ -22,6 +29,11 @@ pub fn show(account: &AccountRequest) -> Result<Reply> {
         details_card(account),
         addresses::list(account, Channel::Email),
         addresses::list(account, Channel::Sms),
+        offer(
+            &say!(account, "account.profile.export.title"),
+            &say!(account, "account.profile.export.description"),
+            export
+        ),
         offer(
             &say!(account, "account.profile.delete.title"),
             &say!(account, "account.profile.delete.description"),
@@ -87,6 +99,24 @@ pub fn edit(account: &AccountRequest) -> Result<Reply> {
             unsafe_metadata: None,
         };
         account::update(&account.me, changes)
+    })
+}
+
+pub fn export(account: &AccountRequest) -> Result<Reply> {
+    account.me.session().check_not_delegated()?;
+    account.me.check_fresh()?;
+
+    Form::new(
+        &say!(account, "account.export.title"),
+        &say!(account, "account.export.description"),
+        &say!(account, "account.export.submit"),
+    )
+    .cancel(&account.link("/account"))
+    .run(account, |_| {
+        let export = user_export::own_part(&account.me)?;
+        let disposition = "attachment; filename=\"account.json\"";
+
+        Ok(Reply::json(200, &export)?.with(header::CONTENT_DISPOSITION, disposition))
     })
 }
 

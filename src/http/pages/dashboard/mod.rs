@@ -45,6 +45,7 @@ mod templates;
 mod timeline;
 mod user;
 mod user_list;
+mod user_export;
 mod users;
 mod verifiers;
 mod webhooks;

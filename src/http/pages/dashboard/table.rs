@@ -6,7 +6,7 @@ use super::{
     addresses, admission, api_keys, appearance, application_presets, applications, audit, configuration,
     deliveries, embeds, environments, export, import, inspector, jobs, keys, members, messages,
     metadata, operators, organizations, overview, providers, roles, sessions, settings, support,
-    templates, user, user_list, users, verifiers, webhooks,
+    templates, user, user_export, user_list, users, verifiers, webhooks,
 };
 use crate::domain::admin::operator::OperatorRole::{Admin, Owner, Support, Viewer};
 
@@ -24,6 +24,7 @@ const TENANT_PAGES: &[DashboardRoute] = &[
     view("", Viewer, overview::show),
     upload("/users/import", Admin, import::users),
     form("/users/export", Admin, export::users),
+    form("/users/{id}/export", Admin, user_export::download),
     form("/users/{id}/metadata", Admin, metadata::edit),
     view("/users", Viewer, user_list::list),
     form("/users/new", Admin, users::create),
