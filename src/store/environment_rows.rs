@@ -19,7 +19,14 @@ const PAGE: usize = 2000;
 const BATCH: usize = 200;
 
 /// These have no `environment_id`.
-const NOT_SWEPT: [&str; 4] = ["deployment", "environments", "jobs", "logos"];
+const NOT_SWEPT: [&str; 6] = [
+    "deployment",
+    "environments",
+    "jobs",
+    "logos",
+    "operator_invitations",
+    "operators",
+];
 /// A node of release 0.2 would still send these messages, and event sockets close once their sessions are gone.
 const SWEPT_FIRST: [&str; 2] = ["messages", "sessions"];
 /// A node of release 0.2 loads every environment's keys, and serves nothing at all if some are missing.

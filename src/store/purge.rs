@@ -20,7 +20,7 @@ pub struct Rule {
     keep: Millis,
 }
 
-pub const RULES: [Rule; 17] = [
+pub const RULES: [Rule; 18] = [
     Rule {
         table: "sessions",
         column: "status IN ('ended', 'removed', 'revoked', 'expired') AND sweep_at",

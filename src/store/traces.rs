@@ -59,7 +59,7 @@ impl<'a> Traces<'a> {
     }
 
     /// Sorts ids, drops the repeated ones, and applies the limit.
-    pub fn newest_first(&self, mut ids: Vec<String>) -> Vec<String> {
+    fn newest_first(&self, mut ids: Vec<String>) -> Vec<String> {
         ids.sort_unstable_by(|one, other| other.cmp(one));
         ids.dedup();
         ids.truncate(self.lookup.limit.unwrap_or(usize::MAX));

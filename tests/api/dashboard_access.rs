@@ -16,7 +16,7 @@ const OPERATORS_AREA: &str = "/operators";
 const ENVIRONMENTS_AREA: &str = "/environments";
 
 /// The least role for each page about a tenant. A page's form is open only to those who may post it.
-const TENANT_ROLES: [(OperatorRole, &str); 3] = [
+const TENANT_ROLES: [(OperatorRole, &str); 4] = [
     (
         Viewer,
         "/ /users /users/{id} /invitations /lists/{list} /organizations /organizations/{id} /roles /providers
@@ -33,7 +33,7 @@ const TENANT_ROLES: [(OperatorRole, &str); 3] = [
         "/users/import /users/export /users/new /users/{id}/metadata /users/{id}/edit /users/{id}/lock
         /users/{id}/password /users/{id}/delete /users/{id}/linked/{account}/delete /users/{id}/addresses/new
         /users/{id}/addresses/{address}/edit /users/{id}/addresses/{address}/delete
-        /users/{id}/passkeys/{passkey}/delete
+        /users/{id}/passkeys/{passkey}/delete /users/{id}/export
         /invitations/new /invitations/{id}/revoke /lists/{list}/new /lists/{list}/{id}/delete
         /organizations/new /organizations/{id}/edit /organizations/{id}/metadata /organizations/{id}/delete /organizations/{id}/add
         /organizations/{id}/members/{user}/role /organizations/{id}/members/{user}/remove /organizations/{id}/invite
@@ -48,8 +48,9 @@ const TENANT_ROLES: [(OperatorRole, &str); 3] = [
         /webhooks/new /webhooks/deliveries/{id}/replay /webhooks/{id}/edit /webhooks/{id}/secret /webhooks/{id}/test
         /webhooks/{id}/replay-failed /webhooks/{id}/delete
         /embeds/new /embeds/secret /embeds/{id}/edit /embeds/{id}/delete
-        /settings /logo /logo/remove /test-mail /messages /jobs/{id}/run",
+        /settings /logo /logo/remove /test-mail /messages /jobs/{id}/run /config /config/download",
     ),
+    (Owner, "/delete"),
 ];
 
 /// The forms that a viewer may see, though not post.
@@ -437,6 +438,7 @@ fn dashboard_links(page: &Reply) -> impl Iterator<Item = String> {
 fn pages_offer_only_what_the_operator_may_do_and_show_no_secret() {
     let server = TestServer::start();
     fill_every_list(&server);
+    environments::create(&server.ctx("default"), "staging", None, None).unwrap();
 
     for role in [Viewer, Support] {
         let operator = server.operator_as(&format!("{role}@example.com"), role, &["default"]);

@@ -207,13 +207,14 @@ const ABOUT_USERS: &[(&str, InExport, AtDeletion)] = &[
     ("passkeys", Records(&["passkeys"]), Erased),
     ("revocations", Omitted("it has only the ids of what is shown"), KeepsIds),
     ("sessions", Records(&["sessions"]), KeepsIds),
+    ("sign_in_tokens", Records(&["sign_in_tokens"]), Erased),
     ("totps", Records(&["authenticators"]), Erased),
     ("users", InExport::User, Erased),
     ("webhook_deliveries", Omitted("a body is a copy of what is shown"), Stays),
 ];
 
 const ABOUT_NO_USER: &str = "api_keys applications deployment embeds environments jobs jwt_templates logos \
-    permissions providers roles signing_keys verifiers webhook_endpoints";
+    operator_invitations operators permissions providers roles signing_keys verifiers webhook_endpoints";
 
 /// The newest fixture, and the ids of its two users. Between them they have a row of every kind.
 fn fixture_with_users() -> (TestServer, [String; 2]) {
@@ -444,7 +445,7 @@ fn after_idle_years_only_what_people_manage_is_left() {
     let (storage, facts) = fixture(NEWEST);
     let_years_pass(&serve(&storage, &facts));
     let kept = "addresses api_keys applications backup_codes consents departures deployment embeds environments \
-        external_accounts jobs jwt_templates list_entries logos memberships organizations passkeys \
+        external_accounts jobs jwt_templates list_entries logos memberships operators organizations passkeys \
         permissions providers roles signing_keys totps users verifiers webhook_endpoints";
     assert_eq!(tables_with_rows(&storage, true).join(" "), kept);
 }

@@ -12,6 +12,7 @@ use crate::domain::outbox::Message;
 use crate::domain::quotas::KnownBrowser;
 use crate::domain::sessions::Session;
 use crate::domain::sign_in::attempt::{Attempt, Challenge};
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::users::address::Address;
 use crate::domain::users::former_identifier::FormerIdentifier;
 use crate::domain::users::passkey::Passkey;
@@ -113,6 +114,7 @@ impl Collector<'_> {
         self.add_owned::<BackupCode>("backup_codes")?;
         self.add_owned::<Passkey>("passkeys")?;
         self.add_owned::<KnownBrowser>("known_browsers")?;
+        self.add_owned::<SignInToken>("sign_in_tokens")?;
 
         if self.reader.sees_all() {
             let entries = self.traces.list_entries()?;
@@ -163,13 +165,8 @@ impl Collector<'_> {
 
     /// What was done to the user, and what they did.
     fn add_audit_events(&mut self) -> Result<()> {
-        let user = Some(self.reader.user.to_string());
-        let as_target = AuditFilter {
-            target_id: user.clone(),
-            ..AuditFilter::default()
-        };
-        let as_actor = AuditFilter {
-            actor_id: user,
+        let timeline = AuditFilter {
+            user_id: Some(self.reader.user.to_string()),
             ..AuditFilter::default()
         };
         let page = Page {
@@ -177,13 +174,12 @@ impl Collector<'_> {
             offset: 0,
         };
 
-        let mut ids = Vec::new();
-        for filter in [as_target, as_actor] {
-            let events = store::audit::list(self.traces.conn(), &self.ctx.env.id, &filter, page)?;
-            ids.extend(events.items.into_iter().map(|event| event.id.into()));
-        }
-
-        let ids = self.traces.newest_first(ids);
+        let events = store::audit::list(self.traces.conn(), &self.ctx.env.id, &timeline, page)?;
+        let ids: Vec<String> = events
+            .items
+            .into_iter()
+            .map(|event| event.id.into())
+            .collect();
         self.add::<AuditEvent>("audit_events", &ids)
     }
 

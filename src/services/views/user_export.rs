@@ -15,6 +15,7 @@ use crate::domain::outbox::Message;
 use crate::domain::quotas::KnownBrowser;
 use crate::domain::sessions::Session;
 use crate::domain::sign_in::attempt::{Attempt, Challenge};
+use crate::domain::sign_in::token::SignInToken;
 use crate::domain::users::address::Address;
 use crate::domain::users::former_identifier::FormerIdentifier;
 use crate::domain::users::passkey::Passkey;
@@ -95,6 +96,7 @@ exported! {
     BackupCode { id }
     Passkey { id, nickname, rp_id, backed_up, last_used_at, created_at, updated_at }
     KnownBrowser { id, signed_in_at }
+    SignInToken { id, status, session_id, expires_at, created_at }
     Organization { id, name, slug, created_at }
     Departure { organization_id }
     ListEntry { id, list, identifier, created_at }
@@ -149,6 +151,7 @@ impl Exported for Session {
         // A delegated session was started by someone else, from their machine.
         if reader.sees_all() || !self.kind.is_delegated() {
             row.set("actor_id", &self.actor_id)?;
+            row.set("actor_sub", &self.actor_sub)?;
             row.set("ip_address", &self.ip_address)?;
             row.set("user_agent", &self.user_agent)?;
         }

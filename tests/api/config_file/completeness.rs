@@ -24,19 +24,22 @@ const IN_THE_SETTINGS: [&str; 2] = ["environments", "logos"];
 
 /// Why a table is not in the document, and the tables to which that applies.
 #[rustfmt::skip]
-const LEFT_OUT: [(&str, &[&str]); 5] = [
+const LEFT_OUT: [(&str, &[&str]); 6] = [
     ("they are keys, which each environment has its own of", &[
         "api_keys", "signing_keys", "verifiers",
     ]),
     ("they are users and organizations", &[
-        "addresses", "backup_codes", "consents", "departures", "external_accounts", "invitations", "known_browsers",
-        "memberships", "organizations", "passkeys", "totps", "users",
+        "addresses", "backup_codes", "consents", "departures", "external_accounts", "former_identifiers", "invitations",
+        "known_browsers", "memberships", "organizations", "passkeys", "totps", "users",
+    ]),
+    ("they are operators, who belong to no one environment", &[
+        "operator_invitations", "operators",
     ]),
     ("they are lists of people", &[
         "app_invitations", "list_entries",
     ]),
     ("they are sessions, or steps toward one", &[
-        "attempts", "authorizations", "challenges", "clients", "grants", "revocations", "sessions",
+        "attempts", "authorizations", "challenges", "clients", "grants", "revocations", "sessions", "sign_in_tokens",
     ]),
     ("they are the server's own records", &[
         "audit_events", "counters", "deployment", "idempotency_keys", "jobs", "messages", "webhook_deliveries",

@@ -54,7 +54,7 @@ fn form() -> Form {
 }
 
 fn screen(page: &DashboardRequest, body: Html) -> Screen {
-    let export = action(&page.url("/config/download"), "Export");
+    let export = page.action(&page.url("/config/download"), "Export");
 
     Screen::new(TITLE, ABOUT, body).with_actions(export)
 }
@@ -133,7 +133,7 @@ fn show_applied(page: &DashboardRequest, changes: &[Change]) -> Result<Reply> {
         )
     });
 
-    let done = button(&page.url("/config"), "Done");
+    let done = page.button(&page.url("/config"), "Done");
     let applied = card("Applied", "", done, changes_table(page, changes));
 
     page.show(screen(page, html![warning, applied]))

@@ -9,7 +9,8 @@ use crate::services::admin::environments;
 
 pub fn list(page: &DashboardRequest) -> Result<Reply> {
     let catalog = page.ctx.app.catalog();
-    let rows = catalog.tenants().map(|env| {
+    let theirs = catalog.tenants().filter(|env| page.access.covers(&env.id));
+    let rows = theirs.map(|env| {
         let name = link(&page.link(&base(env)), env.settings.name.as_str());
         let tone = if env.is_development() {
             Tone::Warn
@@ -18,7 +19,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
         };
         let delete = environment_deletion::check_may_delete(env)
             .is_ok()
-            .then(|| risky_action(&page.link(&format!("{}/delete", base(env))), "Delete"));
+            .then(|| page.risky_action(&page.link(&format!("{}/delete", base(env))), "Delete"));
 
         [
             lines(name, env.slug.as_str()),

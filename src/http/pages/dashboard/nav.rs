@@ -55,6 +55,7 @@ pub fn of(
         section("/webhooks", "Webhooks", "send"),
         section("/embeds", "Embeds", "code"),
         section("/settings", "Settings", "sliders"),
+        section("/config", "Configuration file", "code"),
     ];
 
     let mut observe = vec![

@@ -3,10 +3,10 @@
 
 use super::route::{Area, DashboardRoute, form, upload, view};
 use super::{
-    addresses, admission, api_keys, appearance, application_presets, applications, audit, configuration,
-    deliveries, embeds, environments, export, import, inspector, jobs, keys, members, messages,
-    metadata, operators, organizations, overview, providers, roles, sessions, settings, support,
-    templates, user, user_export, user_list, users, verifiers, webhooks,
+    addresses, admission, api_keys, appearance, application_presets, applications, audit,
+    configuration, deliveries, embeds, environments, export, import, inspector, jobs, keys,
+    members, messages, metadata, operators, organizations, overview, providers, roles, sessions,
+    settings, support, templates, user, user_export, user_list, users, verifiers, webhooks,
 };
 use crate::domain::admin::operator::OperatorRole::{Admin, Owner, Support, Viewer};
 

@@ -79,7 +79,8 @@ fn main_buttons(page: &DashboardRequest, profile: &Profile) -> Html {
 /// The rarer actions. `None` if the operator may take none of them.
 fn account_card(page: &DashboardRequest, profile: &Profile) -> Option<Html> {
     let to = |verb| form_url(page, profile, verb);
-    let can_lock = !page.acting.env.is_operators() && profile.locked_until.is_none();
+    let is_tenant = !page.acting.env.is_operators();
+    let can_lock = is_tenant && profile.locked_until.is_none();
     let has_second_factor = profile.user.factors.has_totp_or_phone();
 
     let buttons = html![
@@ -87,6 +88,7 @@ fn account_card(page: &DashboardRequest, profile: &Profile) -> Option<Html> {
         page.action(&to("password"), "Set password"),
         has_second_factor
             .then(|| page.risky_action(&to("remove-factors"), "Remove second factors")),
+        is_tenant.then(|| page.button(&to("export"), "Export")),
         page.risky_action(&to("delete"), "Delete"),
     ];
 
