@@ -34,6 +34,9 @@ pub enum Command {
         role: OperatorRole,
         #[command(flatten)]
         limit: Limit,
+        /// Give them every environment; otherwise they keep those that they have
+        #[arg(long, conflicts_with = "environments")]
+        all_environments: bool,
     },
     /// Let a locked-out operator back in: sets the password, removes second factors and passkeys, and ends their sessions
     Reset(Credentials),
@@ -51,7 +54,7 @@ pub struct Credentials {
 
 #[derive(clap::Args)]
 pub struct Limit {
-    /// The only environments that they may use, such as staging,default [default: all]
+    /// The only environments that they may use, such as staging,default
     #[arg(long, value_name = "SLUGS", value_delimiter = ',')]
     environments: Vec<String>,
 }
@@ -71,11 +74,23 @@ impl Command {
                 Ok(can_sign_in(ctx, &operator))
             }
             Self::List => list(ctx),
-            Self::SetRole { email, role, limit } => {
-                let access = operators::access_to(ctx, *role, &limit.environments)?;
-                let profile = operators::set_access(ctx, email, &access)?;
+            Self::SetRole {
+                email,
+                role,
+                limit,
+                all_environments,
+            } => {
+                let mut access = operators::access_to(ctx, *role, &limit.environments)?;
+                if limit.environments.is_empty() && !all_environments && !access.is_owner() {
+                    access.environments = operators::access_of(ctx, email)?.environments;
+                }
 
-                let text = format!("{} now has the role {role}.", profile.identifier());
+                let profile = operators::set_access(ctx, email, &access)?;
+                let text = format!(
+                    "{} now has the role {role}, in these environments: {}.",
+                    profile.identifier(),
+                    environments(ctx, &access)
+                );
                 Ok(Output::new(describe(ctx, &profile, &access), text))
             }
             Self::Reset(credentials) => {
@@ -108,6 +123,13 @@ fn describe(ctx: &Ctx, profile: &Profile, access: &Access) -> serde_json::Value 
     })
 }
 
+fn environments(ctx: &Ctx, access: &Access) -> String {
+    match operators::slugs_of(ctx, access) {
+        Some(slugs) => slugs.join(","),
+        None => "all".to_owned(),
+    }
+}
+
 fn list(ctx: &Ctx) -> Result<Output> {
     let everyone = Page {
         limit: 10_000,
@@ -119,14 +141,10 @@ fn list(ctx: &Ctx) -> Result<Output> {
         .items
         .iter()
         .map(|OperatorDetail { profile, access }| {
-            let environments = match operators::slugs_of(ctx, access) {
-                Some(slugs) => slugs.join(","),
-                None => "all".to_owned(),
-            };
             let cells = [
                 profile.identifier().to_owned(),
                 access.role.to_string(),
-                environments,
+                environments(ctx, access),
             ];
 
             (describe(ctx, profile, access), cells)

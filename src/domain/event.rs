@@ -56,6 +56,8 @@ pub enum Event<'a> {
     PasswordChanged(&'a Id<User>),
     FactorFailed(&'a Id<User>, Strategy),
     SignInRefused(&'a Id<User>, Refusal),
+    /// A sign-in has passed its first step.
+    SecondFactorAsked(&'a Id<User>),
     PasswordResetSent(&'a Id<User>),
     /// `kind` is missing from a message that release 0.2 queued. `error` names no address.
     MessageTried {

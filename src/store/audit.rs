@@ -46,6 +46,17 @@ pub fn count(
         .get_result(conn)?)
 }
 
+pub fn has_action(conn: &mut Conn, environment: &Id<Environment>, action: &str) -> Result<bool> {
+    let found: Option<String> = audit_events::table
+        .filter(audit_events::action.eq(action))
+        .filter(audit_events::environment_id.eq(environment.as_str()))
+        .select(audit_events::id)
+        .first(conn)
+        .optional()?;
+
+    Ok(found.is_some())
+}
+
 /// An id has 48 bits for its time.
 fn first_id_at(at: Millis) -> String {
     Id::<AuditEvent>::first_at(at.clamp(0, (1 << 48) - 1)).into()

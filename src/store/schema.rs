@@ -78,7 +78,7 @@ records! {
         may_be_shared: Bool,
     }
     FormerIdentifier in former_identifiers {
-        environment_id: Text, user_id: Text, value: Text, removed_at: BigInt,
+        environment_id: Text, user_id: Text, value: Text, identified: Bool, removed_at: BigInt,
     }
     Totp in totps {
         environment_id: Text, user_id: Text, session_id: Text, secret: Text, last_step: BigInt,

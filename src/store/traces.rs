@@ -6,8 +6,10 @@ use super::lookup::{self, Lookup};
 use super::schema::{former_identifiers, idempotency_keys};
 use super::{Conn, Record};
 use crate::domain::admission::ListKind;
+use crate::domain::base::id::Entity;
+use crate::domain::sign_in::attempt::Challenge;
 use crate::domain::users::User;
-use crate::domain::users::address::Channel;
+use crate::domain::users::address::{Address, Channel};
 use crate::domain::users::former_identifier::FormerIdentifier;
 use crate::domain::{Id, Result};
 
@@ -25,12 +27,22 @@ pub fn former_identifiers(conn: &mut Conn, user: &Id<User>) -> Result<Vec<Former
         .load(conn)?)
 }
 
+/// The values by which rows without a user's id are known to be theirs.
+#[derive(Default)]
+pub struct Identifiers {
+    /// The addresses and usernames that sign the user in, or did.
+    pub owned: Vec<String>,
+    /// Anyone can claim any address, so these lead only to the codes that were sent to verify that claim.
+    pub claimed: Vec<String>,
+}
+
 /// Finds a user's rows. Each method returns ids, newest first.
 pub struct Traces<'a> {
     lookup: Lookup<'a>,
     user: [String; 1],
     /// The addresses and usernames that count as this user's.
     identifiers: &'a [String],
+    claimed: &'a [String],
 }
 
 impl<'a> Traces<'a> {
@@ -38,7 +50,7 @@ impl<'a> Traces<'a> {
     pub fn new(
         conn: &'a mut Conn,
         user: &'a User,
-        identifiers: &'a [String],
+        identifiers: &'a Identifiers,
         limit: Option<usize>,
     ) -> Self {
         let lookup = Lookup {
@@ -50,7 +62,8 @@ impl<'a> Traces<'a> {
         Self {
             lookup,
             user: [user.id.to_string()],
-            identifiers,
+            identifiers: &identifiers.owned,
+            claimed: &identifiers.claimed,
         }
     }
 
@@ -102,6 +115,10 @@ impl<'a> Traces<'a> {
             self.lookup
                 .ids("challenges", "recipient", self.identifiers)?,
         );
+
+        let for_a_claim = format!("subject_id LIKE '{}%' AND recipient", Address::PREFIX);
+        ids.extend(self.lookup.ids("challenges", &for_a_claim, self.claimed)?);
+
         Ok(self.newest_first(ids))
     }
 
@@ -111,6 +128,14 @@ impl<'a> Traces<'a> {
 
         let mut ids = self.lookup.ids("messages", "source_id", &sources)?;
         ids.extend(self.lookup.ids("messages", "recipient", self.identifiers)?);
+
+        // A code's message outlasts its challenge by days. By then it is of no use to anyone.
+        let spent_code = format!(
+            "source_id LIKE '{}%' AND NOT EXISTS (SELECT 1 FROM challenges WHERE challenges.id = source_id) AND recipient",
+            Challenge::PREFIX
+        );
+        ids.extend(self.lookup.ids("messages", &spent_code, self.claimed)?);
+
         Ok(self.newest_first(ids))
     }
 

@@ -387,7 +387,9 @@ fn fill_every_list(server: &TestServer) {
 
     let invitation = json!({"email_address": BOB, "role": "org:member"});
     let provider = json!({"provider_key": "github", "provider_kind": "preset", "client_id": "id", "client_secret": "secret"});
+    let endpoint = json!({"url": "http://127.0.0.1:9/hook?token=hunter2"});
     let resources = [
+        ("/webhooks/endpoints".into(), endpoint),
         (
             format!("/organizations/{organization}/invitations"),
             invitation,
@@ -412,10 +414,6 @@ fn fill_every_list(server: &TestServer) {
         ("/jwt-templates".into(), json!({"name": "db"})),
         ("/embeds".into(), json!({"name": "Chat"})),
         ("/verifiers".into(), json!({"name": "billing"})),
-        (
-            "/webhooks/endpoints".into(),
-            json!({"url": "http://127.0.0.1:9/hook?token=hunter2"}),
-        ),
     ];
     for (path, body) in resources {
         server.backend.post(&path, body).ok();
@@ -440,6 +438,11 @@ fn pages_offer_only_what_the_operator_may_do_and_show_no_secret() {
     fill_every_list(&server);
     environments::create(&server.ctx("default"), "staging", None, None).unwrap();
 
+    let delivery = server
+        .storage
+        .select("SELECT body FROM webhook_deliveries WHERE body LIKE '%?key=%'");
+    let invitation_key = delivery.split("?key=").nth(1).unwrap()[..20].to_owned();
+
     for role in [Viewer, Support] {
         let operator = server.operator_as(&format!("{role}@example.com"), role, &["default"]);
         let mut waiting = vec![("/env/default".to_owned(), String::new())];
@@ -448,7 +451,9 @@ fn pages_offer_only_what_the_operator_may_do_and_show_no_secret() {
         while let Some((path, found_on)) = waiting.pop() {
             let page = operator.get(&path);
             assert_ne!(page.status, 403, "{found_on} offers {path} to a {role}");
-            assert!(!page.text.contains("hunter2"), "{path} shows a secret");
+            for secret in ["hunter2", &invitation_key] {
+                assert!(!page.text.contains(secret), "{path} shows a secret");
+            }
 
             for link in dashboard_links(&page) {
                 // One search or filter of a page is enough.

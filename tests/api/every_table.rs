@@ -223,10 +223,10 @@ fn fixture_with_users() -> (TestServer, [String; 2]) {
     let [ann, cat] = ["user", "imported"].map(|name| text(&facts[name]["id"]));
 
     let backend = &server.backend;
-    let claimed = json!({"user_id": cat, "email_address": "cat@old.example.com"});
-    let claimed = backend.post("/email-addresses", claimed).ok();
+    let former = json!({"user_id": cat, "email_address": "cat@old.example.com", "verified": true});
+    let former = backend.post("/email-addresses", former).ok();
     backend
-        .delete(&format!("/email-addresses/{}", text(&claimed["id"])))
+        .delete(&format!("/email-addresses/{}", text(&former["id"])))
         .ok();
 
     let invited = json!({"email_address": "cat@old.example.com", "role": "org:member"});
@@ -250,8 +250,10 @@ fn fixture_with_users() -> (TestServer, [String; 2]) {
         )
         .ok();
 
-    // The fixture's one known browser is a third user's.
-    storage.execute(&format!("UPDATE known_browsers SET user_id = '{cat}'"));
+    // The fixture's one known browser there is a third user's.
+    storage.execute(&format!(
+        "UPDATE known_browsers SET user_id = '{cat}' WHERE environment_id = (SELECT environment_id FROM users WHERE id = '{cat}')"
+    ));
 
     (server, [ann, cat])
 }

@@ -170,6 +170,19 @@ fn the_command_creates_lists_and_changes_operators() {
         [json!(["default", "staging"]), Value::Null]
     );
 
+    let set_role = |flags: &str| {
+        install.run(&format!(
+            "operators set-role --email help@example.com {flags}"
+        ))["environments"]
+            .take()
+    };
+    assert_eq!(set_role("--role admin"), json!(["default", "staging"]));
+    assert_eq!(set_role("--role admin --all-environments"), Value::Null);
+    assert_eq!(
+        set_role("--role viewer --environments staging"),
+        json!(["staging"])
+    );
+
     install.fails(
         "operators set-role --email boss@example.com --role viewer",
         "last owner",

@@ -6,6 +6,8 @@ use keywheel::http::{RouteSummary, route_summaries};
 use keywheel::services::admin::jobs::write_what_waits;
 use keywheel::services::keys::api_keys::{self, NewApiKey};
 
+use crate::impersonation::impersonate;
+use crate::sign_in_tokens::redeem;
 use crate::support::*;
 
 /// The first segments that no scope covers.
@@ -175,4 +177,30 @@ fn the_command_takes_scopes_and_a_lifetime_as_people_type_them() {
     );
     install.fails("api-keys create --expires-in soon", "a length of time");
     install.fails("api-keys create --expires-in 0", "from a second");
+}
+
+#[test]
+fn nothing_that_a_key_starts_outlives_its_expiry() {
+    let (server, ann) = TestServer::with_ann();
+    let access = NewApiKey {
+        expires_in_seconds: Some(100),
+        ..ApiKeyKind::Access.into()
+    };
+    let (_, access_key) = api_keys::create(&server.ctx("default"), &access).unwrap();
+    let backend = server.bearer(&new_key(&server, &[], Some(100)));
+    let ticket = json!({"user_id": ann.user_id, "actor": {"sub": "agent"}});
+    let mut support = server.browser();
+
+    let impersonation = impersonate(&server, access_key.expose(), ANN, Value::Null);
+    redeem(
+        &mut support,
+        &backend.post("/api/v1/sign-in-tokens", ticket).ok(),
+    )
+    .ok();
+
+    assert_eq!(server.claims(&impersonation)["exp"], server.seconds() + 100);
+    assert_eq!(
+        server.session(&support.sid)["expire_at"],
+        server.now() + 100 * SECOND
+    );
 }

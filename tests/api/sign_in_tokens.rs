@@ -232,6 +232,10 @@ fn a_bad_request_names_its_field() {
             json!({"actr": {"sub": "agent"}}),
             "422 form_param_invalid actr",
         ),
+        (
+            json!({"actor": {"sub": operator}}),
+            "422 form_param_invalid actor.sub",
+        ),
         (json!({"user_id": operator}), "404 resource_not_found"),
     ];
 
@@ -298,4 +302,22 @@ fn an_application_that_asks_for_a_recent_sign_in_gets_none_by_a_token() {
         server.claims(&text(&tokens["id_token"])).get("auth_time"),
         None
     );
+}
+
+#[test]
+fn a_ticket_beside_another_credential_is_refused() {
+    let server = TestServer::start();
+    let issued = issue(&server, &server.create_user(ANN), Value::Null);
+
+    for other in [
+        json!({"identifier": BOB}),
+        json!({"password": PASSWORD}),
+        json!({"strategy": "passkey"}),
+    ] {
+        let reply = server.browser().post(
+            "/v1/client/sign-ins",
+            changed(json!({"ticket": issued["token"]}), other),
+        );
+        assert_eq!(reply.fault(), "422 form_param_invalid ticket");
+    }
 }

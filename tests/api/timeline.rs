@@ -122,9 +122,11 @@ fn a_users_page_first_says_why_they_cannot_sign_in() {
         ("requires a second factor", |server, _| {
             server.configure(json!({"multi_factor": {"required": true}}));
         }),
-        ("waiting for its second factor", |server, ann| {
+        ("stopped at its second factor", |server, ann| {
             ann.enrol_totp(server);
+            server.travel(MINUTE);
             server.browser().sign_in(ANN);
+            server.travel(2 * DAY);
         }),
     ];
 
@@ -251,4 +253,28 @@ fn each_environment_keeps_its_audit_log_for_its_own_retention() {
     assert_eq!(left_after(89), [1, 1]);
     assert_eq!(left_after(1), [1, 0]);
     assert_eq!(left_after(275), [0, 0]);
+}
+
+#[test]
+fn a_username_cannot_hide_an_action_from_a_search() {
+    let (server, eve) = TestServer::with_ann();
+    eve.patch("/v1/me", json!({"username": "user.banned"})).ok();
+    let bob = server.create_user(BOB);
+    server.backend.post_empty(&format!("/users/{bob}/ban")).ok();
+
+    let page = server.operator().get("/env/default/audit?q=user.banned");
+
+    assert!(page.text.contains(BOB));
+}
+
+#[test]
+fn a_browser_that_signs_out_of_everything_is_on_its_users_timeline() {
+    let (server, ann) = TestServer::with_ann();
+
+    ann.delete("/v1/client").ok();
+
+    assert_eq!(
+        timeline(&server, &ann.user_id)["data"][0]["action"],
+        "session.ended"
+    );
 }

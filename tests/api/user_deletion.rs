@@ -307,3 +307,40 @@ fn smtp_server(answer: &'static str) -> String {
 
     url
 }
+
+#[test]
+fn claiming_an_address_gives_no_hold_on_a_newcomers_sign_up() {
+    let (server, mallory) = TestServer::with_ann();
+    server.configure(json!({"sign_up": {"verify_email": true}}));
+    let mut bob = server.browser();
+    let fields = json!({"email_address": BOB, "password": PASSWORD, "first_name": "Roberto"});
+    bob.step("POST", "/v1/client/sign-ups", fields).ok();
+    let answer = bob.challenge("email_code");
+    mallory.delete(&mallory.add_address(BOB)).ok();
+    mallory.add_address(BOB);
+
+    let export = server
+        .backend
+        .get(&format!("/users/{}/export", mallory.user_id));
+    delete(&server, &mallory.user_id);
+
+    assert!(!export.text.contains("Roberto"));
+    assert_eq!(bob.answer(&answer, &server.last_code(BOB)).outcome(), "200");
+}
+
+#[test]
+fn the_codes_for_an_address_that_was_only_claimed_go_too() {
+    let (server, ann) = TestServer::with_ann();
+    ann.challenge_at(&ann.add_address(OLD), "email_code");
+    server.travel(2 * DAY);
+    server.run_job("purge");
+
+    let ann = server.browser().sign_in(ANN);
+    let removed = ann.add_address(BOB);
+    ann.challenge_at(&removed, "email_code");
+    ann.delete(&removed).ok();
+
+    delete(&server, &ann.user_id);
+
+    assert_nowhere(&server, &[OLD, BOB]);
+}

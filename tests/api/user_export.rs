@@ -164,10 +164,11 @@ fn the_users_part_has_nothing_private_and_nothing_of_other_people() {
     assert_eq!(server.audited()[0], "user.exported");
 
     let whole = whole(&server, &ann.user_id);
-    for hidden in ["hush", "192.0.2.2", "192.0.2.3", BOB, "kitten", "blocklist"] {
+    for hidden in ["hush", "192.0.2.2", "192.0.2.3", BOB, "blocklist"] {
         assert!(whole.text.contains(hidden), "{hidden}");
         assert!(!own.text.contains(hidden), "{hidden}");
     }
+    assert!(!whole.text.contains("kitten") && !own.text.contains("kitten"));
 }
 
 #[test]

@@ -11,6 +11,7 @@ CREATE TABLE former_identifiers (
     environment_id TEXT COLLATE "C" NOT NULL,
     user_id TEXT COLLATE "C" NOT NULL REFERENCES users (id) ON DELETE CASCADE,
     value TEXT NOT NULL,
+    identified BOOLEAN NOT NULL,
     removed_at BIGINT NOT NULL
 );
 CREATE INDEX former_identifiers_by_user ON former_identifiers (user_id, id);

@@ -60,6 +60,7 @@ impl Event<'_> {
             Self::SignInRefused(user, reason) => {
                 entry("sign_in.refused", user, json!({"reason": reason}))
             }
+            Self::SecondFactorAsked(user) => plain("sign_in.second_factor_asked", user),
             Self::PasswordResetSent(user) => plain("user.password_reset_sent", user),
             Self::MessageTried {
                 outcome,

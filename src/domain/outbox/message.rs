@@ -89,6 +89,27 @@ impl Message {
         }
     }
 
+    /// Hides the recipient in a transport's reason, for the log, the audit log and other environments' operators. A server
+    /// may quote a phone number without its `+`, and an e-mail address in another spelling, so every word with an `@`
+    /// is hidden too.
+    pub fn without_addresses(&self, reason: &str) -> String {
+        const HIDDEN: &str = "[address]";
+
+        let reason = reason.replace(self.recipient.trim_start_matches('+'), HIDDEN);
+        let words: Vec<_> = reason
+            .split(' ')
+            .map(|word| if word.contains('@') { HIDDEN } else { word })
+            .collect();
+
+        words.join(" ")
+    }
+
+    pub fn error_without_addresses(&self) -> Option<String> {
+        self.last_error
+            .as_deref()
+            .map(|reason| self.without_addresses(reason))
+    }
+
     pub fn may_have_arrived_twice(&self) -> bool {
         self.unconfirmed_tries >= MOST_UNCONFIRMED_TRIES
     }

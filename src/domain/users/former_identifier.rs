@@ -18,6 +18,8 @@ pub struct FormerIdentifier {
     pub environment_id: Id<Environment>,
     pub user_id: Id<User>,
     pub value: String,
+    /// False for an address that the user only claimed.
+    pub identified: bool,
     pub removed_at: Millis,
 }
 entity!(FormerIdentifier, "former", "former identifier");

@@ -68,6 +68,11 @@ pub fn target_name(ctx: &Ctx, id: &str) -> Result<Option<String>> {
     }
 }
 
+/// Whether the log has an event with this action.
+pub fn has_action(ctx: &Ctx, action: &str) -> Result<bool> {
+    ctx.read(|conn| store::audit::has_action(conn, &ctx.env.id, action))
+}
+
 /// The user who has this e-mail address, phone number or username. One who merely claims an address counts last.
 pub fn user_known_as(ctx: &Ctx, typed: &str) -> Result<Option<Id<User>>> {
     let identifier = address::identifier(&format!("{typed:.320}"));

@@ -8,7 +8,8 @@ use crate::store::environment_rows::{self, Batch, Sweep};
 use crate::store::{self, Record};
 
 pub const WHAT_IS_LOST: &str = "Its users, sessions, organizations, keys, settings and audit log are lost for good, \
-    and its unsent messages and webhooks are dropped.";
+    and its unsent messages and webhooks are dropped. If it has a host of its own, take that out of your proxy first, \
+    or it leads to the default environment.";
 
 /// Refuses the two environments that every deployment needs.
 pub fn check_may_delete(environment: &Environment) -> Result<()> {

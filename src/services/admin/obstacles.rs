@@ -2,7 +2,6 @@
 
 use crate::domain::admin::audit::AuditEvent;
 use crate::domain::event::MessageOutcome;
-use crate::domain::sign_in::attempt::AttemptStatus;
 use crate::domain::sign_in::strategy::Strategy;
 use crate::domain::time::DAY;
 use crate::domain::users::address::Channel;
@@ -27,7 +26,7 @@ pub enum Obstacle {
     NoMethod,
     /// The environment requires a second factor, and they have none.
     MustEnrol,
-    /// A sign-in of theirs is waiting for its second factor.
+    /// Their latest sign-in stopped at its second factor.
     SecondFactorOwed,
     /// Their latest message on a channel did not go out. The event says why.
     MessageRefused(Box<AuditEvent>),
@@ -98,14 +97,22 @@ fn usable_methods(ctx: &Ctx, conn: &mut Conn, profile: &Profile) -> Result<Vec<S
     Ok(methods)
 }
 
-/// An attempt from before their latest sign-in has been overtaken by it.
 fn owes_second_factor(ctx: &Ctx, conn: &mut Conn, profile: &Profile) -> Result<bool> {
-    let attempts = store::attempts::with_proofs(conn, &profile.user.id)?;
+    let user = &profile.user;
+    if !user.factors.needs_second_step(&ctx.env.settings) {
+        return Ok(false);
+    }
 
-    Ok(attempts.iter().any(|attempt| {
-        attempt.status_at(ctx.now()) == AttemptStatus::NeedsSecondFactor
-            && attempt.first_factor_at >= Some(profile.user.last_sign_in_at)
-    }))
+    let since_last_sign_in = user.last_sign_in_at + 1;
+    let asked = store::audit::recent(
+        conn,
+        &ctx.env.id,
+        user.id.as_str(),
+        &["sign_in.second_factor_asked"],
+        since_last_sign_in,
+    )?;
+
+    Ok(!asked.is_empty())
 }
 
 fn refused_messages(ctx: &Ctx, conn: &mut Conn, profile: &Profile) -> Result<Vec<Obstacle>> {

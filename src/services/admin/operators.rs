@@ -163,6 +163,12 @@ fn id_by_address(ctx: &Ctx, email: &str) -> Result<Id<User>> {
     }
 }
 
+pub fn access_of(ctx: &Ctx, email: &str) -> Result<Access> {
+    let ctx = &in_operators_environment(ctx)?;
+
+    operator_roles::access(ctx, &id_by_address(ctx, email)?)
+}
+
 pub fn set_access(ctx: &Ctx, email: &str, access: &Access) -> Result<Profile> {
     let ctx = &in_operators_environment(ctx)?;
     let id = id_by_address(ctx, email)?;

@@ -25,7 +25,7 @@ use crate::services::sessions::signed_in::Me;
 use crate::services::users::identifiers;
 use crate::services::views::{Exported, ExportedRow, Reader, Side, UserExport};
 use crate::store::audit::AuditFilter;
-use crate::store::traces::Traces;
+use crate::store::traces::{Identifiers, Traces};
 use crate::store::{self, Conn, Record};
 
 /// An export is made in memory within one request, so each kind of row stops at these.
@@ -90,12 +90,16 @@ fn read(ctx: &Ctx, conn: &mut Conn, id: &Id<User>, side: Side) -> Result<UserExp
 }
 
 /// A user who merely claims an address must not learn what was sent to it.
-fn verified_addresses(profile: &Profile) -> Vec<String> {
+fn verified_addresses(profile: &Profile) -> Identifiers {
     let verified = profile
         .addresses
         .iter()
         .filter(|address| address.verified());
-    verified.map(|address| address.value.clone()).collect()
+
+    Identifiers {
+        owned: verified.map(|address| address.value.clone()).collect(),
+        claimed: Vec::new(),
+    }
 }
 
 struct Collector<'a> {

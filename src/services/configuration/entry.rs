@@ -69,3 +69,17 @@ impl Entry {
         }
     }
 }
+
+/// Refuses a line with nothing after its colon. `usual` is a value that the field could have.
+pub fn no_value(field: &str, usual: &Value) -> Error {
+    let wanted = match usual {
+        Value::Array(_) => "Write [] for an empty list",
+        Value::Object(_) => "Write {} for none",
+        _ => "Give it one",
+    };
+
+    Error::invalid(
+        field,
+        format!("{field} has no value. {wanted}, or remove the line."),
+    )
+}

@@ -2,12 +2,15 @@
 
 use serde_json::Value;
 
+use super::change::FieldChange;
 use super::entry::Entry;
 use super::step::Planner;
 use crate::domain::{Error, Result, input};
 
 /// These hold the master key and the like, which a provider's `token_endpoint` could otherwise be sent.
 const FORBIDDEN_PREFIX: &str = "KEYWHEEL_";
+/// What a plan shows in the place of a secret.
+pub const HIDDEN: &str = "(secret)";
 const LONGEST_NAME: usize = 128;
 
 pub fn placeholder(variable: &str) -> String {
@@ -23,6 +26,17 @@ pub fn variable_in(text: &str) -> Option<&str> {
     is_name.then_some(name)
 }
 
+/// Taken for the secret itself, such a text would overwrite the real one.
+fn looks_like_a_placeholder(text: &str) -> bool {
+    let text = input::trimmed(text);
+    let is_shell_name = |name: &str| {
+        name.chars()
+            .all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_')
+    };
+
+    text.contains("${") || text == HIDDEN || text.strip_prefix('$').is_some_and(is_shell_name)
+}
+
 /// Puts the variable's value in the place of a placeholder, or removes the field so that the stored secret stays.
 /// Returns a note for the plan if it has read a variable.
 pub fn resolve(
@@ -36,7 +50,7 @@ pub fn resolve(
     };
 
     let Some(name) = variable_in(typed).map(str::to_owned) else {
-        if typed.contains("${") {
+        if looks_like_a_placeholder(typed) {
             let problem = format!(
                 "{field} must be one whole ${{VARIABLE}}, with a name of letters, digits and underscores."
             );
@@ -79,4 +93,13 @@ pub fn resolve(
     entry.fields.remove(field);
     planner.unset_variables.push(name);
     Ok(None)
+}
+
+pub fn note_about_placeholder(change: &FieldChange) -> Option<String> {
+    variable_in(change.to.as_str()?)?;
+
+    Some(format!(
+        "Its {} is taken as it is written. Only a secret's field reads a variable.",
+        change.field
+    ))
 }

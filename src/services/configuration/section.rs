@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 
 use super::change::{Action, Change, FieldChange};
-use super::entry::Entry;
+use super::entry::{Entry, no_value};
 use super::kind::Kind;
 use super::secrets;
 use super::step::{Planner, Step};
@@ -14,8 +14,6 @@ use crate::domain::admin::settings::Settings;
 use crate::domain::{Code, Error, Result};
 use crate::services::Ctx;
 use crate::store::Conn;
-
-const HIDDEN: &str = "(secret)";
 
 /// Each stored resource's description, by its id.
 pub type Snapshot = BTreeMap<String, Value>;
@@ -214,7 +212,7 @@ fn plan_entry<K: Kind>(
         return Ok((row, None));
     }
 
-    notes.extend(fields.iter().filter_map(note_about_placeholder));
+    notes.extend(fields.iter().filter_map(secrets::note_about_placeholder));
     let change = change::<K>(action, key, fields);
     Ok((row, Some((change, step.noting(notes)))))
 }
@@ -223,13 +221,7 @@ fn plan_entry<K: Kind>(
 fn check_nulls(entry: &Entry, after: &Value) -> Result<()> {
     for (field, value) in &entry.fields {
         if value.is_null() && !after[field].is_null() {
-            let wanted = match after[field] {
-                Value::Array(_) => "Write [] for an empty list",
-                Value::Object(_) => "Write {} for none",
-                _ => "Give it one",
-            };
-            let problem = format!("{field} has no value. {wanted}, or remove the line.");
-            return Err(Error::invalid(field, problem));
+            return Err(no_value(field, &after[field]));
         }
     }
 
@@ -247,21 +239,12 @@ fn changed_fields<K: Kind>(before: &Value, after: &Value, step: &Step) -> Vec<Fi
     if let Some(field) = step.new_secret {
         fields.push(FieldChange {
             field: field.to_owned(),
-            from: before.get(field).map(|_| HIDDEN).into(),
-            to: HIDDEN.into(),
+            from: before.get(field).map(|_| secrets::HIDDEN).into(),
+            to: secrets::HIDDEN.into(),
         });
     }
 
     fields
-}
-
-fn note_about_placeholder(change: &FieldChange) -> Option<String> {
-    secrets::variable_in(change.to.as_str()?)?;
-
-    Some(format!(
-        "Its {} is taken as it is written. Only a secret's field reads a variable.",
-        change.field
-    ))
 }
 
 fn plan_pruning<K: Kind>(

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde_json::{Map, Value, json};
 
 use super::change::{Action, Change, FieldChange};
-use super::entry::Entry;
+use super::entry::{Entry, no_value};
+use super::secrets;
 use super::shape::{Shape, schema_of};
 use crate::domain::Result;
 use crate::domain::admin::settings::Settings;
@@ -50,25 +51,42 @@ fn with_defaults(shape: &Shape, mut stored: Value) -> Value {
     complete.collect()
 }
 
-/// Only what differs, so that the audit log shows only that.
-fn differences(shape: &Shape, wanted: &Map<String, Value>, stored: &Value) -> Map<String, Value> {
+/// Only what differs, so that the audit log shows only that. `path` names the group, with a dot after it.
+fn differences(
+    shape: &Shape,
+    path: &str,
+    wanted: &Map<String, Value>,
+    stored: &Value,
+) -> Result<Map<String, Value>> {
     let mut patch = Map::new();
 
     for (name, value) in wanted {
-        if let Shape::Group(fields) = shape
-            && let Some(field) = fields.get(name)
-            && let (Shape::Group(_), Value::Object(group)) = (&field.shape, value)
-        {
-            let inner = differences(&field.shape, group, &stored[name]);
-            if !inner.is_empty() {
-                patch.insert(name.clone(), inner.into());
+        let path = format!("{path}{name}");
+        let inner_shape = match shape {
+            Shape::Group(fields) => fields.get(name).map(|field| &field.shape),
+            _ => None,
+        };
+
+        match (inner_shape, value) {
+            // A group whose lines were all deleted changes nothing.
+            (Some(Shape::Group(_)), Value::Null) => {}
+            (Some(inner_shape @ Shape::Group(_)), Value::Object(group)) => {
+                let inner = differences(inner_shape, &format!("{path}."), group, &stored[name])?;
+                if !inner.is_empty() {
+                    patch.insert(name.clone(), inner.into());
+                }
             }
-        } else if stored[name] != *value {
-            patch.insert(name.clone(), value.clone());
+            (_, Value::Null) if stored[name].is_array() || stored[name].is_object() => {
+                return Err(no_value(&path, &stored[name]));
+            }
+            _ if stored[name] != *value => {
+                patch.insert(name.clone(), value.clone());
+            }
+            _ => {}
         }
     }
 
-    patch
+    Ok(patch)
 }
 
 /// One object of all settings, with names such as `lockout.max_attempts`.
@@ -85,7 +103,8 @@ fn flattened(shape: &Shape, path: &str, value: &Value) -> Map<String, Value> {
 
 pub fn plan(ctx: &Ctx, entry: &Entry) -> Result<Option<(Change, SettingsChange)>> {
     let shape = Shape::of(&schema());
-    let patch = differences(&shape, &entry.fields, &export(ctx)?);
+    let patch = differences(&shape, "", &entry.fields, &export(ctx)?)
+        .map_err(|error| entry.locate(SUBJECT, error))?;
     if patch.is_empty() {
         return Ok(None);
     }
@@ -101,12 +120,15 @@ pub fn plan(ctx: &Ctx, entry: &Entry) -> Result<Option<(Change, SettingsChange)>
         return Ok(None);
     }
 
+    let mut notes = notes(ctx, &checked);
+    notes.extend(fields.iter().filter_map(secrets::note_about_placeholder));
+
     let change = Change {
         action: Action::Update,
         section: SECTION,
         name: None,
         fields,
-        notes: notes(ctx, &checked),
+        notes,
         issued: BTreeMap::new(),
         subject: SUBJECT.to_owned(),
     };

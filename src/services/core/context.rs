@@ -177,7 +177,7 @@ pub(crate) fn audit(
 
     let row = AuditEvent {
         id: app.new_id(),
-        user_id: user_concerned(tx, target.as_deref(), &data)?,
+        user_id: user_concerned(tx, event, target.as_deref(), &data)?,
         environment_id: environment.clone(),
         action,
         actor_kind: actor.kind,
@@ -191,17 +191,27 @@ pub(crate) fn audit(
     row.insert(tx)
 }
 
-/// The user whom an event names in its data, or whose session it targets.
-fn user_concerned(tx: &mut Conn, target: Option<&str>, data: &Value) -> Result<Option<Id<User>>> {
+/// The user whom an event names in its data, or whose one session it is about.
+fn user_concerned(
+    tx: &mut Conn,
+    event: &Event,
+    target: Option<&str>,
+    data: &Value,
+) -> Result<Option<Id<User>>> {
     if let Some(user) = data["user_id"].as_str() {
         return Ok(Some(user.into()));
     }
 
-    match target {
-        Some(id) if id.starts_with(Session::PREFIX) => {
-            let session = Session::by_id(tx, &id.into())?;
-            Ok(session.map(|session| session.user_id))
-        }
-        _ => Ok(None),
-    }
+    let session_id = match (event, target) {
+        (
+            Event::SessionsEnded {
+                sessions: [only], ..
+            },
+            _,
+        ) => only.clone(),
+        (_, Some(id)) if id.starts_with(Session::PREFIX) => id.into(),
+        _ => return Ok(None),
+    };
+
+    Ok(Session::by_id(tx, &session_id)?.map(|session| session.user_id))
 }

@@ -94,8 +94,8 @@ impl Impersonator {
 
         let (view, merged) = ctx.write(|tx| {
             // The key is pinned, so that revoking it cannot miss this session.
-            ApiKey::pinned(tx, &self.key)?
-                .filter(|key| key.revoked_at.is_none())
+            let key = ApiKey::pinned(tx, &self.key)?
+                .filter(|key| key.is_valid(ctx.now()))
                 .ok_or_else(|| api_keys::refusal(ApiKeyKind::Access))?;
 
             let id = self
@@ -105,9 +105,10 @@ impl Impersonator {
             let stored = user.attributes.0.clone();
             let merged = checked_attributes(stored.into_iter().chain(overrides.clone()))?;
 
+            let lifetime = key.expires_at.map_or(HOUR, |at| HOUR.min(at - ctx.now()));
             let session = Session {
                 actor_id: Some(self.key.to_string()),
-                ..sessions::draft(ctx, &user, SessionKind::Impersonation, Some(HOUR))
+                ..sessions::draft(ctx, &user, SessionKind::Impersonation, Some(lifetime))
             };
             let view = sessions::start(ctx, tx, &mut user, &session, &[])?;
 
@@ -117,7 +118,7 @@ impl Impersonator {
         let mut claims = Claims::new(
             &ctx.env.location.url,
             &view,
-            HOUR / SECOND,
+            (view.session.expire_at - view.session.created_at) / SECOND,
             view.session.created_at,
         )
         .with("email", email)

@@ -146,6 +146,7 @@ pub fn revoke(ctx: &Ctx, id: &Id<ApiKey>) -> Result<ApiKey> {
 
         key.revoked_at = Some(ctx.now());
         key.save(tx)?;
+        store::sign_in_tokens::revoke_pending_of_maker(tx, &ctx.env.id, id.as_str())?;
 
         let started_by_key = SessionQuery::of_actor(id.as_str());
         let sessions = store::sessions::set_status(

@@ -1,7 +1,7 @@
 //! Taking messages from the outbox to their transport: each once, and only while it is of use.
 
 use super::messages;
-use super::outcomes::{self, without_addresses};
+use super::outcomes;
 use crate::delivery::{Failure, Transports};
 use crate::domain::admission::AppInvitation;
 use crate::domain::base::id::Entity;
@@ -236,7 +236,7 @@ fn log_try(message: &Message, outcome: &Result<MessageStatus, Failure>) {
 
     match outcome {
         Err(failure) => {
-            let error = without_addresses(&failure.reason, message);
+            let error = message.without_addresses(&failure.reason);
             tracing::warn!(%message_id, %channel, attempts, error, "a message could not be sent");
         }
         Ok(MessageStatus::Sent) if attempts > 1 => {
@@ -248,7 +248,7 @@ fn log_try(message: &Message, outcome: &Result<MessageStatus, Failure>) {
 
 fn log_given_up(message: &Message) {
     let reason = match &message.last_error {
-        Some(error) => without_addresses(error, message),
+        Some(error) => message.without_addresses(error),
         None => "its challenge or invitation is over".to_owned(),
     };
 

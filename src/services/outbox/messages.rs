@@ -186,7 +186,7 @@ fn trouble_on(conn: &mut Conn, channel: Channel, now: Millis) -> Result<Option<S
     let failed = store::messages::latest_tried(conn, MessageStatus::Failed, channel)?;
     let sent = store::messages::latest_tried(conn, MessageStatus::Sent, channel)?;
 
-    if let Some(error) = waiting.and_then(|message| message.last_error) {
+    if let Some(error) = waiting.as_ref().and_then(Message::error_without_addresses) {
         return Ok(Some(format!(
             "{noun} could not be sent, and is being retried ({error})."
         )));
@@ -195,7 +195,7 @@ fn trouble_on(conn: &mut Conn, channel: Channel, now: Millis) -> Result<Option<S
     // In a finished message, `next_attempt_at` is the time at which it was finished.
     let since = sent.map_or(0, |sent| sent.next_attempt_at).max(now - DAY);
     if let Some(failed) = failed
-        && let Some(error) = failed.last_error
+        && let Some(error) = failed.error_without_addresses()
         && failed.next_attempt_at > since
         && !time::is_ahead(failed.next_attempt_at, now)
     {

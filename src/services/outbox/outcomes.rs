@@ -27,10 +27,7 @@ pub(super) fn record(app: &App, tx: &mut Conn, before: &Message, after: &Message
         .and_then(|content| content.kind);
     let error = match outcome {
         MessageOutcome::Sent => None,
-        _ => after
-            .last_error
-            .as_deref()
-            .map(|reason| without_addresses(reason, after)),
+        _ => after.error_without_addresses(),
     };
 
     let tried = Event::MessageTried {
@@ -76,18 +73,4 @@ fn recipient(conn: &mut Conn, message: &Message) -> Result<Option<Id<User>>> {
 
     let address = store::users::identifying(conn, &message.environment_id, &message.recipient)?;
     Ok(address.map(|address| address.user_id))
-}
-
-/// Hides the recipient in a reason that is to be logged or audited. A server may quote a phone number without its `+`, and an
-/// e-mail address in another spelling, so every word with an `@` is hidden too.
-pub(super) fn without_addresses(reason: &str, message: &Message) -> String {
-    const HIDDEN: &str = "[address]";
-
-    let reason = reason.replace(message.recipient.trim_start_matches('+'), HIDDEN);
-    let words: Vec<_> = reason
-        .split(' ')
-        .map(|word| if word.contains('@') { HIDDEN } else { word })
-        .collect();
-
-    words.join(" ")
 }

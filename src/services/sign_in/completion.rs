@@ -4,6 +4,7 @@
 use super::attempts::HeldAttempt;
 use super::proofs;
 use crate::domain::admin::audit::ActorKind;
+use crate::domain::event::Event;
 use crate::domain::sessions::{Session, SessionKind};
 use crate::domain::sign_in::attempt::{Attempt, AttemptKind, AttemptStatus, Proof};
 use crate::domain::sign_in::refusal::Refusal;
@@ -78,6 +79,9 @@ pub(crate) fn continue_or_complete(
     {
         // Only a passkey could be the second factor, so the user must be told if passkeys can't work here.
         ctx.env.check_on(Strategy::Passkey)?;
+    }
+    if held.attempt.status == AttemptStatus::NeedsSecondFactor {
+        ctx.record(tx, Event::SecondFactorAsked(&user.id))?;
     }
 
     if held.attempt.status == AttemptStatus::Complete {

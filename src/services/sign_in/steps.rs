@@ -27,18 +27,31 @@ pub struct NewSignIn {
     pub redirect_url: Option<String>,
 }
 
+impl NewSignIn {
+    /// A ticket names its own user, so no other credential may come with it.
+    fn lone_ticket(&self) -> Result<&Secret> {
+        let has_other_strategy = self
+            .strategy
+            .is_some_and(|strategy| strategy != Strategy::Ticket);
+        if has_other_strategy || self.identifier.is_some() || self.password.is_some() {
+            return Err(Error::invalid(
+                "ticket",
+                text!("errors.sign_in.ticket_not_alone"),
+            ));
+        }
+
+        self.ticket.as_ref().ok_or_else(|| Error::missing("ticket"))
+    }
+}
+
 /// Begins a sign-in, and takes its first step if the caller gave enough for one.
 pub fn start(ctx: &Ctx, holder: &Holder, new: &NewSignIn) -> Result<HeldAttempt> {
     if let Some(url) = &new.redirect_url {
         ctx.env.redirect_url(url)?;
     }
 
-    match (new.strategy, &new.ticket) {
-        (Some(Strategy::Ticket) | None, Some(secret)) => {
-            return ticket::redeem(ctx, holder, secret);
-        }
-        (Some(Strategy::Ticket), None) => return Err(Error::missing("ticket")),
-        _ => {}
+    if new.ticket.is_some() || new.strategy == Some(Strategy::Ticket) {
+        return ticket::redeem(ctx, holder, new.lone_ticket()?);
     }
 
     let strategy = new

@@ -28,11 +28,11 @@ pub(crate) fn erase(ctx: &Ctx, tx: &mut Conn, user: &User) -> Result<()> {
         operator_roles::check_not_last_owner(ctx, tx, &user.id)?;
     }
 
-    lockouts::lift_all(ctx, tx, &user.id)?;
     sign_out_everywhere(ctx, tx, &user.id, None)?;
     store::sessions::anonymize(tx, &user.id)?;
 
     ctx.record(tx, Event::UserDeleted(&user.id))?;
+    lockouts::lift_all(ctx, tx, &user.id)?;
     erase_traces(ctx, tx, user)?;
     user.delete(tx)?;
 

@@ -9,7 +9,7 @@ use crate::store::{self, Conn, Record};
 
 /// Called for each event, in its transaction.
 pub fn remember(ctx: &Ctx, tx: &mut Conn, event: &Event) -> Result<()> {
-    let Some((user, value)) = given_up_in(event) else {
+    let Some((user, value, identified)) = given_up_in(event) else {
         return Ok(());
     };
 
@@ -23,19 +23,24 @@ pub fn remember(ctx: &Ctx, tx: &mut Conn, event: &Event) -> Result<()> {
         environment_id: ctx.env.id.clone(),
         user_id: user.clone(),
         value: value.to_owned(),
+        identified,
         removed_at: ctx.now(),
     };
     former.insert(tx)
 }
 
-fn given_up_in<'a>(event: &Event<'a>) -> Option<(&'a Id<User>, &'a str)> {
+/// The user, the value, and whether it was proved to be theirs.
+fn given_up_in<'a>(event: &Event<'a>) -> Option<(&'a Id<User>, &'a str, bool)> {
     match *event {
-        Event::AddressRemoved(address) => Some((&address.user_id, &address.value)),
+        Event::AddressRemoved(address) => {
+            Some((&address.user_id, &address.value, address.identifies))
+        }
         Event::AccountUnlinked(account) => {
-            Some((&account.user_id, account.details.email_address.as_deref()?))
+            let address = account.details.email_address.as_deref()?;
+            Some((&account.user_id, address, account.details.email_verified))
         }
         Event::UserChanged(_, before, after) if before.username != after.username => {
-            Some((&before.id, before.username.as_deref()?))
+            Some((&before.id, before.username.as_deref()?, true))
         }
         _ => None,
     }

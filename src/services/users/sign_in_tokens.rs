@@ -69,6 +69,14 @@ pub fn create(ctx: &Ctx, new: &NewSignInToken) -> Result<Issued> {
         let Some(authority_ends_at) = authority_until(ctx, tx, &maker_id)? else {
             return Err(Error::denied("You may no longer make sign-in tokens."));
         };
+        if let Some(sub) = actor_sub.as_ref().filter(|sub| **sub != maker_id)
+            && operator(ctx, tx, sub)?.is_some()
+        {
+            return Err(Error::invalid(
+                "actor.sub",
+                "That is an operator's id, which only they can use.",
+            ));
+        }
         ctx.lock(tx, &new.user_id)?.check_not_banned()?;
 
         let token = SignInToken {
@@ -111,9 +119,7 @@ pub(crate) fn authority_until(ctx: &Ctx, tx: &mut Conn, maker: &str) -> Result<O
         return Ok(key.map(|key| key.expires_at.unwrap_or(Millis::MAX)));
     }
 
-    let operators = ctx.app.catalog().operators_env()?;
-    let operator = User::pinned(tx, &maker.into())?;
-    let Some(operator) = operator.filter(|user| user.environment_id == operators.id) else {
+    let Some(operator) = operator(ctx, tx, maker)? else {
         return Ok(None);
     };
 
@@ -121,6 +127,14 @@ pub(crate) fn authority_until(ctx: &Ctx, tx: &mut Conn, maker: &str) -> Result<O
     Ok(access
         .may_sign_in_as_users_of(&ctx.env.id)
         .then_some(Millis::MAX))
+}
+
+/// The operator with this id, pinned.
+fn operator(ctx: &Ctx, tx: &mut Conn, id: &str) -> Result<Option<User>> {
+    let operators = ctx.app.catalog().operators_env()?;
+    let user = User::pinned(tx, &id.into())?;
+
+    Ok(user.filter(|user| user.environment_id == operators.id))
 }
 
 /// Also ends the token's support session, or its sign-in if that still owes a second factor.

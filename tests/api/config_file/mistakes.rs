@@ -197,3 +197,27 @@ fn the_cost_of_a_document_is_bounded() {
         );
     }
 }
+
+#[test]
+fn an_emptied_group_of_settings_stays_and_an_emptied_list_is_refused() {
+    let server = TestServer::start();
+    let settings = |settings: Value| {
+        put(
+            &server.backend,
+            "",
+            &json!({"settings": settings}).to_string(),
+        )
+    };
+
+    assert_eq!(
+        settings(json!({"passkeys": null})).ok()["changes"],
+        json!([])
+    );
+    assert!(
+        message(&settings(json!({"allowed_origins": null}))).contains("Write [] for an empty list")
+    );
+    assert!(
+        message(&settings(json!({"sessions": {"claims": null}})))
+            .contains("sessions.claims has no value")
+    );
+}

@@ -81,3 +81,29 @@ fn providers_with_like_keys_get_a_variable_each() {
         ["${PROVIDER_A_B_SECRET}", "${PROVIDER_A_B_SECRET_2}"]
     );
 }
+
+#[test]
+fn a_placeholder_that_is_misspelled_is_not_taken_for_the_secret() {
+    let server = TestServer::start();
+    let provider = |client_id: &str, secret: &str| {
+        let entry =
+            json!({"provider_key": "google", "client_id": client_id, "client_secret": secret});
+        json!({"providers": [entry]}).to_string()
+    };
+    apply(&server.backend, &provider("id", "real"));
+
+    for typed in ["$GOOGLE_SECRET", "(secret)", "${GOOGLE SECRET}"] {
+        let refused = put(&server.backend, "", &provider("id", typed));
+        assert!(
+            message(&refused).contains("one whole ${VARIABLE}"),
+            "{typed}"
+        );
+    }
+
+    let plan = put(
+        &server.backend,
+        "dry_run=true",
+        &provider("staging", "${GOOGLE_SECRET}"),
+    );
+    assert!(plan.text.contains("its secret does not"), "{}", plan.text);
+}

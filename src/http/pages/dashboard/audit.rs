@@ -22,22 +22,26 @@ const LATEST: Page = Page {
     offset: 0,
 };
 
-/// A search may be `by:` and an actor's id, a user's address, username or id, an action, or a target's id.
+/// A search is `by:` and an actor, an id, an action, or what a user is known by. The user comes last, since they could
+/// choose a username that hides one of the others.
 fn search_filter(page: &DashboardRequest) -> Result<AuditFilter> {
     let mut filter = AuditFilter::default();
     let Some(typed) = page.search() else {
         return Ok(filter);
     };
     let text = input::trimmed(&typed);
+    let is_id = Id::<()>::from(text).made_at().is_some();
 
     if let Some(actor) = text.strip_prefix("by:") {
         filter.actor_id = Some(actor.trim().to_owned());
-    } else if text.starts_with(&format!("{}_", User::PREFIX)) {
+    } else if is_id && text.starts_with(User::PREFIX) {
         filter.user_id = Some(text.to_owned());
+    } else if is_id {
+        filter.target_id = Some(text.to_owned());
+    } else if audit::has_action(&page.acting, text)? {
+        filter.action = Some(text.to_owned());
     } else if let Some(user) = audit::user_known_as(&page.acting, text)? {
         filter.user_id = Some(user.into());
-    } else if text.contains('.') {
-        filter.action = Some(text.to_owned());
     } else {
         filter.target_id = Some(text.to_owned());
     }

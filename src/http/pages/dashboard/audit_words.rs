@@ -17,6 +17,7 @@ const PHRASES: &[(&str, &str)] = &[
     ("session.impersonated", "Signed in as the user"),
     ("session.organization_switched", "Organization switched"),
     ("session.reverified", "Factor proved again"),
+    ("sign_in.second_factor_asked", "Passed the first step, and was asked for a second factor"),
     ("signing_key.next_replaced", "Next signing key replaced"),
     ("user.mfa_removed", "Second factors removed"),
     ("user.password_changed", "Password changed"),

@@ -19,8 +19,8 @@ const APPLY: &str = "apply";
 const SEEN_PLAN: &str = "seen_plan";
 
 pub fn download(page: &DashboardRequest) -> Result<Reply> {
-    let about =
-        "The file has no users and no secrets. A variable stands for each provider's secret.";
+    let about = "The file has no users. A variable stands for each provider's secret. Webhooks' URLs are whole, \
+        with any token that they hold.";
     let formats = [("yaml", "YAML"), ("json", "JSON")];
 
     Form::new("Export the configuration", about, "Download")

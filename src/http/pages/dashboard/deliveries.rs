@@ -92,6 +92,25 @@ pub fn of_endpoint(page: &DashboardRequest, endpoint: &Endpoint) -> Result<Html>
     ])
 }
 
+/// An invitation's link has a key that can decline it, so only an admin sees that.
+fn body_for(page: &DashboardRequest, delivery: &Delivery) -> String {
+    const KEY: &str = "?key=";
+
+    let mut parts = delivery.body.split(KEY);
+    let mut body = parts.next().unwrap_or_default().to_owned();
+
+    for from_key in parts {
+        body += KEY;
+        body += if page.is_admin() {
+            from_key
+        } else {
+            from_key.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || "-_".contains(c))
+        };
+    }
+
+    body
+}
+
 pub fn show(page: &DashboardRequest) -> Result<Reply> {
     let delivery = deliveries::get(&page.acting, &page.id())?;
     let endpoint = endpoints::get(&page.acting, &delivery.endpoint_id)?;
@@ -103,7 +122,7 @@ pub fn show(page: &DashboardRequest) -> Result<Reply> {
         ("Next try", next_try.into()),
         ("Endpoint", code(page.receiver_url(&endpoint))),
         ("Event id", copyable(delivery.event_id.as_str())),
-        ("Body", json_text(&delivery.body)),
+        ("Body", json_text(&body_for(page, &delivery))),
     ]);
 
     let row = |tried: &WebhookTry| {

@@ -48,7 +48,7 @@ pub fn list(page: &DashboardRequest) -> Result<Reply> {
 /// Names the deleted environments that still have rows.
 fn deletions_note(page: &DashboardRequest) -> Result<Option<Html>> {
     let unfinished = environment_deletion::unfinished(&page.ctx.app)?;
-    if unfinished.is_empty() {
+    if unfinished.is_empty() || !page.access.is_owner() {
         return Ok(None);
     }
 

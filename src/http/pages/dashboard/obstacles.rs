@@ -60,7 +60,8 @@ fn explain(page: &DashboardRequest, obstacle: &Obstacle) -> Html {
         ),
         Obstacle::SecondFactorOwed => note(
             Tone::Warn,
-            "Their latest sign-in is waiting for its second factor. If they have lost that, it can be removed.",
+            "Their latest sign-in stopped at its second factor. If they have lost that, remove it below. Removing a \
+             passkey takes an admin.",
         ),
         Obstacle::MessageRefused(event) => {
             let cause = event.data["error"].as_str().unwrap_or_default();

@@ -18,9 +18,14 @@ pub fn verifiers_card(page: &DashboardRequest) -> Result<Html> {
 
     let rows = all.iter().map(|verifier| {
         let url = |action: &str| page.url(&format!("/keys/verifiers/{}/{action}", verifier.id));
+        let name = if page.is_admin() {
+            link(&url("edit"), verifier.name.as_str())
+        } else {
+            verifier.name.as_str().into()
+        };
 
         [
-            link(&url("edit"), verifier.name.as_str()),
+            name,
             standing(verifier, &env.ring),
             page.when(verifier.last_seen_at.unwrap_or_default()),
             page.risky_action(&url("delete"), "Delete"),

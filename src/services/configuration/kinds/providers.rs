@@ -139,13 +139,16 @@ impl Kind for Providers {
             None => None,
         };
         let has_new_secret = !has_same_secret(ctx, &before, &provider)?;
+        let keeps_others_secret = provider.client_id != before.client_id && !has_new_secret;
+        let warning = keeps_others_secret
+            .then(|| "Its client_id changes and its secret does not, so the provider may refuse every sign-in.".to_owned());
 
         let changed = provider.clone();
         let mut step = Step::new(move |ctx, tx, _| {
             providers::save(ctx, tx, &before, changed.clone(), links).map(drop)
         });
         step.new_secret = has_new_secret.then_some(CLIENT_SECRET);
-        Ok((Row::new(provider), step.noting(note)))
+        Ok((Row::new(provider), step.noting(note).noting(warning)))
     }
 
     fn delete(planner: &Planner, row: &Row) -> Result<Option<Step>> {
