@@ -50,7 +50,9 @@ fn timeline_card(page: &DashboardRequest) -> Html {
 
     let about =
         format!("A new key takes over every {cadence}. Verifiers know it long before it signs.");
-    let change = page.button(&page.settings_url("keys"), "Change schedule");
+    let change = page
+        .is_admin()
+        .then(|| page.button(&page.settings_url("keys"), "Change schedule"));
 
     card(
         "Timeline",
