@@ -31,7 +31,7 @@ test("a colleague joins by a link, reads as a viewer, and edits once they are an
   assert.match(await row(owner, "new@example.com").innerText(), /Viewer/);
   await follow(owner, "new@example.com");
   await follow(owner, "Change");
-  await owner.getByLabel("Role").selectOption("admin");
+  await owner.getByLabel("Role", { exact: true }).selectOption("admin");
   await submit(owner, "Save");
 
   await colleague.reload();
