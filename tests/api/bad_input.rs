@@ -171,3 +171,24 @@ fn a_bad_query_or_path_is_refused_with_its_cause() {
         );
     }
 }
+
+#[test]
+fn a_body_with_much_text_outside_ascii_is_judged_like_any_other() {
+    let server = TestServer::start();
+    let long = "\u{fdfa}".repeat(10_000);
+    let create = |changes| {
+        server.backend.post(
+            "/users",
+            changed(json!({"username": "ann", "ignored": long}), changes),
+        )
+    };
+
+    assert_eq!(
+        create(json!({"public_metadata": long})).fault(),
+        "422 form_param_invalid public_metadata"
+    );
+    assert_eq!(
+        create(json!({"first_name": "Zoë"})).ok()["first_name"],
+        "Zoë"
+    );
+}

@@ -28,6 +28,8 @@ const BLOCK_BYTES: usize = 4 * 1024;
 /// An oversized body is still read up to this length, so that a client which is busy sending gets the 413, not a reset.
 const MOST_DISCARDED: usize = 8 << 20;
 const ARRIVES_WITHIN: Duration = Duration::from_secs(10);
+/// How much text outside ASCII a refusal of its type may have to quote.
+const MOST_QUOTED_BYTES: usize = 16 * 1024;
 const MOST_QUERY_PARAMETERS: usize = 1000;
 
 /// A body in memory. It holds its part of the budget until it is dropped.
@@ -142,10 +144,24 @@ pub fn json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     let text = input::decode_text(bytes)
         .ok_or_else(|| Code::Malformed.because(text!("errors.request.body_not_utf8")))?;
 
-    let mut fields = BTreeMap::<String, &RawValue>::new();
     if !text.trim().is_empty() {
         json::check_limits(&text)?;
-        fields = serde_json::from_str(&text)
+    }
+
+    // serde quotes a text that has the wrong type, and is slow at that outside ASCII. So the types of a body with much
+    // of such text are first checked on a copy without it.
+    let non_ascii_bytes = text.bytes().filter(|byte| !byte.is_ascii()).count();
+    if non_ascii_bytes > MOST_QUOTED_BYTES {
+        typed_fields::<T>(&text.replace(|c: char| !c.is_ascii(), "?"))?;
+    }
+
+    typed_fields(&text)
+}
+
+fn typed_fields<T: DeserializeOwned>(text: &str) -> Result<T> {
+    let mut fields = BTreeMap::<String, &RawValue>::new();
+    if !text.trim().is_empty() {
+        fields = serde_json::from_str(text)
             .map_err(|_| Code::Malformed.because(text!("errors.request.body_not_json_object")))?;
     }
 
